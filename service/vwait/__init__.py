@@ -1,0 +1,1 @@
+"""Time-dependent waiting times, with error bars."""

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, schemas, progress and compiled kernels."""
