@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 Progress = Callable[[float], None]
-"""Takes the fraction done, from any thread. It is cheap, and raises to cancel: call it about every second or oftener."""
+"""Takes the fraction done, from any thread. It is cheap, and raises to cancel: call it at least once a second."""
 
 
 def no_progress(fraction: float) -> None:

@@ -44,8 +44,8 @@ Column = Floats | TextColumn
 class Records:
     """Customers as contiguous, writable columns, which nobody changes in place.
 
-    `replication` indexes `labels`, which may name replications with no arrivals. A replication that is a calendar day or
-    week is labelled with its first date, as `2024-03-04`, or as `run 7/2024-03-04` where the file names runs too.
+    `replication` indexes `labels`, which may name replications with no arrivals. A replication that is a calendar day
+    or week is labelled with its first date, as `2024-03-04`, or as `7/2024-03-04` where the file names runs too.
 
     `wait` is the time in the queue: until service for the served, until leaving for the abandoned, and so far (NaN if
     unknown) for the unfinished, who were still waiting when the run stopped. It is NaN for the blocked, and for those
