@@ -1,0 +1,1 @@
+"""From waits to decisions: steady state, networks and staffing."""

@@ -1,0 +1,120 @@
+"""Gamma laws fitted to the times between arrivals, and to bootstrap resamples of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vwait.core.arrays import Floats
+from vwait.core.errors import InputError
+from vwait.core.progress import Progress
+from vwait.core.schema import Notice
+from vwait.traces import Traces
+
+MIN_GAPS = 10
+_SCORES = np.linspace(-6.5, 6.5, 2048)
+"""Normal scores at which quantiles are tabulated: inverting a gamma for each arrival would cost more than the queue."""
+
+
+class GapLaw(NamedTuple):
+    """A gamma law."""
+
+    mean: float
+    scv: float
+
+    def quantiles(self, scores: Floats = _SCORES) -> Floats:
+        from scipy.special import gammainccinv, ndtr
+
+        if self.scv < 1e-6:
+            return self.mean * (1 + np.sqrt(self.scv) * scores)
+        return np.asarray(gammainccinv(1 / self.scv, ndtr(-scores)) * self.mean * self.scv)
+
+    def wasserstein_distance(self, other: "GapLaw") -> float:
+        """Of order 1: the mean distance between equal quantiles."""
+        scores = _SCORES[8::16]
+        distances = np.abs(self.quantiles(scores) - other.quantiles(scores))
+        return float(np.average(distances, weights=np.exp(-(scores**2) / 2)))
+
+
+class CommonGaps:
+    """One draw of random ranks, which gives arrival times under any law."""
+
+    def __init__(self, random: np.random.Generator, count: int) -> None:
+        places = np.clip((random.standard_normal(count) - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(_SCORES) - 2)
+        self._rows = places.astype(np.intp)
+        self._fractions = places - self._rows
+
+    def arrival_times(self, quantiles: Floats) -> Floats:
+        return np.cumsum(quantiles[self._rows] + self._fractions * np.diff(quantiles)[self._rows])
+
+
+def fit_gamma(gaps: Floats, by_moments: bool) -> GapLaw:
+    """By maximum likelihood, unless told otherwise."""
+    from scipy.special import digamma, polygamma
+
+    mean = max(float(gaps.mean()), 1e-100)
+    if by_moments:
+        return GapLaw(mean, float(np.var(gaps / mean)))
+    spread = float(np.log(mean) - np.log(gaps).mean())
+    if spread < 1e-6:
+        return GapLaw(mean, float(np.var(gaps / mean)))
+    shape = (3 - spread + np.sqrt((spread - 3) ** 2 + 24 * spread)) / (12 * spread)
+    for _ in range(4):
+        shape -= (np.log(shape) - digamma(shape) - spread) / (1 / shape - polygamma(1, shape))
+    return GapLaw(mean, float(1 / shape))
+
+
+def bootstrap_laws(
+    gaps: Floats, resamples: int, random: np.random.Generator, progress: Progress
+) -> tuple[GapLaw, list[GapLaw], list[Notice]]:
+    """The law of the sample, and of each resample."""
+    gaps = np.sort(gaps)
+    by_moments = bool(gaps[0] == 0)
+    nominal, laws = fit_gamma(gaps, by_moments), []
+    for done in range(resamples):
+        progress(done / resamples)
+        laws.append(fit_gamma(random.choice(gaps, len(gaps)), by_moments))
+    warnings = []
+    observed = fit_gamma(gaps, by_moments=True).scv
+    if by_moments:
+        message = "Some arrivals share a time, so gammas were fitted by their mean and variance, not by likelihood."
+        warnings.append(Notice(code="tied_arrivals", message=message))
+    elif abs(observed - nominal.scv) > max(0.2, 6 / np.sqrt(len(gaps))) * max(nominal.scv, 0.2):
+        message = (
+            f"The gaps have an scv of {observed:.3g} but the gamma fitted to them has {nominal.scv:.3g}, so the "
+            "waits may be far off. Check that the arrival rate is constant, and look for outliers."
+        )
+        warnings.append(Notice(code="poor_gamma_fit", message=message))
+    return nominal, laws, warnings
+
+
+def dataset_gaps(traces: Traces, start: float | None, stop: float | None) -> tuple[Floats, list[Notice]]:
+    """The time from each arrival between `start` and `stop` to the next one of its replication.
+
+    A gap may end after `stop`: keeping only those that fit would favour short ones.
+    """
+    order = np.argsort(traces.replication, kind="stable")
+    arrival, replication = traces.arrival[order], traces.replication[order]
+    chosen = replication[1:] == replication[:-1]
+    chosen &= (arrival[:-1] >= (-np.inf if start is None else start)) & (
+        arrival[:-1] < (np.inf if stop is None else stop)
+    )
+    gaps, times = np.diff(arrival)[chosen], arrival[:-1][chosen]
+    if len(gaps) < MIN_GAPS:
+        raise InputError(
+            f"The chosen rows hold {len(gaps)} gaps between arrivals, and {MIN_GAPS} are needed: "
+            "widen `start` and `stop`, or upload more."
+        )
+    return gaps, _trend_doubts(times, gaps)
+
+
+def _trend_doubts(times: Floats, gaps: Floats) -> list[Notice]:
+    parts = np.array_split(gaps[np.argsort(times, kind="stable")], 8)
+    means = np.array([part.mean() for part in parts])
+    noise = gaps.std() / np.sqrt(len(parts[-1]))
+    if np.ptp(means) <= max(6 * noise, 0.1 * gaps.mean()):
+        return []
+    message = (
+        f"The mean gap between arrivals ranges from {means.min():.3g} to {means.max():.3g} over time, but a steady "
+        "state has one rate. Choose a level stretch with `start` and `stop`, or plan a roster instead."
+    )
+    return [Notice(code="varying_rate", message=message)]

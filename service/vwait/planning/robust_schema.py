@@ -1,0 +1,116 @@
+"""The request and answer of robust staffing."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from vwait.core.schema import Notice, Schema
+from vwait.planning.interarrivals import MIN_GAPS
+from vwait.planning.network_schema import MAX_CLASSES, MAX_STATIONS, Route, RunLength
+from vwait.planning.quantities import Name, NonNegative, Positive, Seed, TimeOrClock, Where
+from vwait.queues.distributions import Distribution
+from vwait.queues.model import MAX_SERVERS
+
+WorstCaseMethod = Literal["kingman", "whitt_heavy_traffic", "whitt", "goldberg_bound", "wasserstein"]
+_Count = Annotated[int, Field(ge=1, le=MAX_SERVERS)]
+Candidate = _Count | Annotated[list[_Count], Field(min_length=1, max_length=MAX_STATIONS)]
+
+_EXAMPLE: dict = {
+    "interarrivals": [0.4, 2.9, 1.1, 0.2, 1.7, 0.8, 3.6, 0.5, 1.2, 0.1, 2.2, 0.9],
+    "service": {"type": "lognormal", "mean": 1, "scv": 1},
+    "candidates": [1, 2, 3, 4],
+    "server_cost": 2,
+}
+
+
+class JobShare(Schema):
+    """A class of job that takes a random share of the one arrival stream."""
+
+    share: Positive = Field(description="Its weight among the classes. Shares are scaled to sum to 1.")
+    route: Route
+
+
+class SharedStreamNetwork(Schema):
+    stations: list[Name] = Field(min_length=1, max_length=MAX_STATIONS, description="In the order of a candidate.")
+    classes: list[JobShare] = Field(min_length=1, max_length=MAX_CLASSES)
+
+
+class RobustStaffingRequest(Schema):
+    """Give the arrivals as `interarrivals` or `dataset`, and the work as `service` (one station) or `network`."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
+    interarrivals: list[NonNegative] | None = Field(
+        None, min_length=MIN_GAPS, max_length=200_000, description="Observed times between arrivals."
+    )
+    dataset: Name | None = Field(None, description="Take them from this dataset, within each replication.")
+    start: TimeOrClock | None = Field(None, description="With `dataset`: leave out arrivals before this time.")
+    stop: TimeOrClock | None = Field(None, description="With `dataset`: leave out arrivals from this time on.")
+    where: Where
+    service: Distribution | None = Field(None, description="The service time at a single station.")
+    network: SharedStreamNetwork | None = Field(None, description="Several stations, and the routes through them.")
+    candidates: list[Candidate] = Field(
+        min_length=1, max_length=50, description="Each is a count of servers, or for a network one count a station."
+    )
+    server_cost: NonNegative = Field(description="The cost of one server, in time units of mean wait.")
+    resamples: int = Field(100, ge=1, le=2000, description="Bootstrap resamples. More make the worst case worse.")
+    simulation: RunLength = Field(default_factory=RunLength, description="The length of each simulation.")
+    seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        if (self.interarrivals is None) == (self.dataset is None):
+            raise ValueError("give exactly one of `interarrivals` and `dataset`")
+        if (self.service is None) == (self.network is None):
+            raise ValueError("give exactly one of `service` (for one station) and `network`")
+        if self.dataset is None and (self.where or self.start is not None or self.stop is not None):
+            raise ValueError("`start`, `stop` and `where` choose rows of a `dataset`: leave them out or name one")
+        return self
+
+
+class SimulatedCase(Schema):
+    """One candidate under one gamma law of interarrival times. Waits and costs are null if it is overloaded."""
+
+    mean_interarrival: float
+    arrival_scv: float
+    utilization: float = Field(description="That of the busiest station.")
+    mean_wait: float | None = Field(description="The simulated mean wait of a job, over its whole route.")
+    mean_wait_std_error: float | None
+    cost: float | None = Field(description="`mean_wait` plus `server_cost` for each server.")
+
+
+class WorstCases(Schema):
+    """The resample that each method finds worst. An overloaded resample is the worst for all of them."""
+
+    kingman: SimulatedCase
+    whitt_heavy_traffic: SimulatedCase
+    whitt: SimulatedCase
+    goldberg_bound: SimulatedCase
+    wasserstein: SimulatedCase = Field(description="The farthest from the nominal law, which may be a mild case.")
+
+
+class CandidateCosts(Schema):
+    servers: Candidate = Field(description="As in the request.")
+    unstable_share: float = Field(description="The share of resamples that overload this candidate.")
+    nominal: SimulatedCase = Field(description="Under the law fitted to the sample itself.")
+    worst_case: WorstCases
+
+
+class MethodChoices(Schema):
+    """The position in `candidates`, from 0, of the least worst-case cost. Null if every one can be overloaded."""
+
+    kingman: int | None
+    whitt_heavy_traffic: int | None
+    whitt: int | None
+    goldberg_bound: int | None
+    wasserstein: int | None
+
+
+class RobustStaffing(Schema):
+    choice: int | None = Field(description="The position in `candidates`, from 0, of the robust choice (by `whitt`).")
+    servers: Candidate | None = Field(description="The servers of that choice.")
+    nominal_choice: int | None = Field(description="The position of the choice that takes the sample as the truth.")
+    choices: MethodChoices
+    candidates: list[CandidateCosts]
+    observations: int = Field(description="How many interarrival times were used.")
+    warnings: list[Notice]

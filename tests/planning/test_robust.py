@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from pydantic import ValidationError
+from scipy import stats
+
+from tests.planning import job_shop
+from vwait.core.errors import InputError
+from vwait.planning.interarrivals import CommonGaps, GapLaw, dataset_gaps, fit_gamma
+from vwait.planning.network import NetworkRequest, analyse_network
+from vwait.planning.robust import staff_robustly
+from vwait.planning.robust_schema import RobustStaffingRequest
+from vwait.traces import Records, sort_records
+
+
+def staff(gaps, **options):
+    body = {"candidates": [1, 2, 3], "server_cost": 2, "resamples": 40, "simulation": {"customers": 10_000}, **options}
+    if "network" not in body:
+        body.setdefault("service", {"type": "lognormal", "mean": 1, "scv": 1})
+    return staff_robustly(RobustStaffingRequest(interarrivals=list(gaps), **body))
+
+
+def exponential_gaps(mean, count):
+    return stats.expon.ppf((np.arange(count) + 0.5) / count, scale=mean)
+
+
+def codes(answer):
+    return {warning.code for warning in answer.warnings}
+
+
+def arrivals_only(runs):
+    arrival = np.concatenate(runs)
+    replication = np.repeat(np.arange(len(runs), dtype=np.int32), [len(run) for run in runs])
+    labels = [str(number) for number in range(len(runs))]
+    return sort_records([Records(labels, replication, arrival, 0 * arrival, np.zeros(len(arrival), np.uint8))])
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.7, 4, 900])
+def test_gamma_fit_matches_scipy(shape):
+    gaps = np.random.default_rng(0).gamma(shape, 2, 500)
+    fitted, _, scale = stats.gamma.fit(gaps, floc=0)
+    assert fit_gamma(gaps, by_moments=False) == pytest.approx((fitted * scale, 1 / fitted))
+
+
+def test_wasserstein_distance_matches_scipy():
+    ranks = (np.arange(50_000) + 0.5) / 50_000
+    expected = stats.wasserstein_distance(stats.gamma.ppf(ranks, 1, scale=1.3), stats.gamma.ppf(ranks, 2, scale=0.6))
+    assert GapLaw(1.3, 1).wasserstein_distance(GapLaw(1.2, 0.5)) == pytest.approx(expected, rel=0.002)
+
+
+@pytest.mark.parametrize("scv", [0, 0.3, 4])
+def test_common_gaps_have_the_moments_of_their_law(scv):
+    gaps = np.diff(CommonGaps(np.random.default_rng(0), 400_000).arrival_times(GapLaw(2, scv).quantiles()))
+    assert (gaps.mean(), gaps.var() / 4) == pytest.approx((2, scv), rel=0.03, abs=1e-9)
+
+
+def test_the_worst_case_overturns_a_narrow_nominal_choice():
+    answer = staff(exponential_gaps(1.4, 1000), server_cost=2.8)
+    single = answer.candidates[0]
+    assert single.nominal.mean_wait == pytest.approx(1 / 0.4, abs=4 * single.nominal.mean_wait_std_error)
+    assert single.nominal.cost == pytest.approx(single.nominal.mean_wait + 2.8)
+    assert (answer.nominal_choice, answer.choice, answer.servers) == (0, 1, 2)
+    for candidate in answer.candidates:
+        assert candidate.unstable_share == 0
+        assert candidate.worst_case.kingman.cost > candidate.nominal.cost
+        assert candidate.worst_case.whitt.cost >= candidate.worst_case.wasserstein.cost - 0.01
+
+
+def test_a_candidate_that_can_be_overloaded_is_never_chosen_however_cheap():
+    answer = staff(exponential_gaps(1.1, 100), server_cost=1000, resamples=400)
+    assert answer.candidates[0].unstable_share == pytest.approx(stats.gamma.cdf(100, 100, scale=1.1), abs=0.06)
+    assert answer.candidates[0].worst_case.wasserstein.cost is None
+    assert answer.nominal_choice == 0
+    assert set(answer.choices.model_dump().values()) == {1}
+    assert "unstable_resamples" in codes(answer)
+
+
+def test_no_choice_when_every_candidate_is_overloaded():
+    answer = staff(exponential_gaps(0.1, 100))
+    assert (answer.choice, answer.servers, answer.nominal_choice) == (None, None, None)
+    assert "no_stable_candidate" in codes(answer)
+
+
+def test_candidates_share_random_numbers_and_order_does_not_matter():
+    gaps = exponential_gaps(1, 200)
+    first, second = staff(gaps, candidates=[2, 3]), staff(gaps[::-1], candidates=[3, 2])
+    assert first.candidates == second.candidates[::-1]
+
+
+def test_a_network_with_poisson_arrivals_matches_its_own_simulation():
+    law = {"type": "erlang", "phases": 2}
+    candidates = [job_shop.SERVERS, [4, 3, 4, 4, 2]]
+    answer = staff(
+        exponential_gaps(0.25, 2000), network=job_shop.shared_stream(**law), candidates=candidates, server_cost=0.2
+    )
+    alone = analyse_network(NetworkRequest(**job_shop.network(**law), simulation={"customers": 20_000}))
+    noise = np.hypot(answer.candidates[0].nominal.mean_wait_std_error, alone.simulated_mean_wait_std_error)
+    assert answer.candidates[0].nominal.mean_wait == pytest.approx(alone.simulated_mean_wait, abs=min(3 * noise, 0.15))
+    assert answer.candidates[0].nominal.utilization == pytest.approx(0.8, abs=0.001)
+    assert answer.servers == [4, 3, 4, 4, 2]
+
+
+def test_rounded_constant_and_misfitting_samples():
+    assert "tied_arrivals" in codes(staff(np.round(exponential_gaps(2, 300))))
+    assert staff([0] * 9 + [50]).choice is None
+    assert "poor_gamma_fit" in codes(staff([1] * 500 + [100] * 5))
+    steady = staff([2] * 20, service={"type": "deterministic", "mean": 1})
+    assert (steady.choice, steady.candidates[0].worst_case.whitt.mean_wait) == (0, 0)
+
+
+def test_gaps_of_a_dataset_stay_within_replications_and_flag_a_trend():
+    level = arrivals_only([np.arange(0.0, 40, 2), np.arange(1.0, 41, 2)])
+    gaps, warnings = dataset_gaps(level, 10, 30)
+    assert (gaps.tolist(), warnings) == ([2.0] * 20, [])
+    _, warnings = dataset_gaps(arrivals_only([np.arange(1000.0) ** 2]), None, None)
+    assert [warning.code for warning in warnings] == ["varying_rate"]
+    with pytest.raises(InputError, match="widen"):
+        dataset_gaps(level, 0, 3)
+
+
+def test_bad_requests_name_their_remedy():
+    with pytest.raises(InputError, match="one count for each station"):
+        staff([1] * 10, candidates=[[1, 2]])
+    with pytest.raises(InputError, match="mean time between arrivals is 0"):
+        staff([0] * 10)
+    with pytest.raises(ValidationError, match="exactly one of `interarrivals`"):
+        staff([1] * 10, dataset="calls")

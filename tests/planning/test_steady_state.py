@@ -1,0 +1,122 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from vwait.planning.erlang import erlang_a, erlang_b, erlang_c, erlang_c_servers
+from vwait.planning.steady_state import SteadyStateRequest, steady_state
+
+seeded = settings(derandomize=True, deadline=None, max_examples=150)
+magnitudes = st.floats(-12, 12).map(lambda power: min(max(10.0**power, 1e-12), 1e12))
+
+
+def solve(arrival_rate, servers, mean_service=1, **more):
+    return steady_state(
+        SteadyStateRequest(arrival_rate=arrival_rate, servers=servers, mean_service=mean_service, **more)
+    )
+
+
+def test_gross_and_harris_three_servers():
+    answer = solve(6, 3, 1 / 3)
+    assert answer.delay_probability == pytest.approx(4 / 9)
+    assert answer.mean_queue_length == pytest.approx(8 / 9)
+    assert answer.mean_wait.erlang_c == answer.mean_wait.whitt == pytest.approx(8 / 9 / 6)
+    assert answer.blocking_probability == pytest.approx(4 / 19)
+    assert answer.mean_wait.erlang_a is None
+    assert answer.warnings == []
+
+
+def test_a_load_whose_factorials_overflow():
+    assert erlang_c(144, 143) == pytest.approx(0.9012833, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("load", "servers", "arrival_scv", "service_scv", "wait", "tolerance"),
+    [(1.8, 2, 1, 0, 2.1445, 1e-4), (1.4, 2, 1, 0, 0.4916, 1e-4), (3.6, 4, 2.25, 1, 3.240514, 1e-6)],
+)
+def test_whitt_against_published_values(load, servers, arrival_scv, service_scv, wait, tolerance):
+    answer = solve(load, servers, arrival_scv=arrival_scv, service_scv=service_scv)
+    assert answer.mean_wait.whitt == pytest.approx(wait, abs=tolerance)
+
+
+def test_whitt_is_near_the_exact_wait_with_regular_arrivals():
+    root = 0.5
+    for _ in range(500):
+        root = math.exp(-(1 - root) / 0.8)
+    assert solve(0.8, 1, arrival_scv=0).mean_wait.whitt == pytest.approx(root / (1 - root), rel=0.05)
+    exponential = math.exp(-1 / 6)
+    assert solve(0.8, 1, arrival_scv=0).mean_wait.whitt == pytest.approx(exponential + (1 + exponential) / 2)
+
+
+def test_one_server_gives_pollaczek_khinchine():
+    waits = solve(0.25, 1, 3, service_scv=2.5).mean_wait
+    exact = 0.25 * 9 * 3.5 / (2 * 0.25)
+    assert waits.kingman == pytest.approx(exact)
+    assert waits.whitt_heavy_traffic == pytest.approx(exact)
+
+
+def test_goldberg_bound_is_a_queue_length_over_the_arrival_rate():
+    length = 2.1e21 * 16 * 2 * (2**1.5 + 2**1.875 + 49 * 2) / 0.5
+    assert solve(4, 8).mean_wait.goldberg_bound == pytest.approx(length / 4)
+
+
+def test_erlang_a_against_published_values():
+    answer = solve(10 / 3, 14, 3, mean_patience=5)
+    assert answer.delay_probability == pytest.approx(0.14526, abs=1e-5)
+    assert answer.abandonment_probability == pytest.approx(0.013984, abs=1e-6)
+    assert answer.mean_wait.erlang_a == pytest.approx(5 * 0.013984, abs=1e-5)
+
+
+@seeded
+@given(st.integers(1, 300), st.floats(0.2, 3), st.floats(-3, 2))
+def test_erlang_a_matches_its_birth_and_death_chain(servers, utilization, patience_power):
+    rate, patience = servers * utilization, 10**patience_power
+    present = np.arange(int(servers + 2 * rate * patience + 2000))
+    queued = np.maximum(present - servers, 0)
+    deaths = np.minimum(present, servers) + queued / patience
+    logs = np.append(0, np.cumsum(np.log(rate / deaths[1:])))
+    chances = np.exp(logs - logs.max()) / np.exp(logs - logs.max()).sum()
+    offered = chances[servers:] @ np.cumsum(1 / deaths[servers:])
+    in_queue = chances @ queued / rate
+    expected = chances[servers:].sum(), in_queue / patience, in_queue, offered
+    assert erlang_a(servers, rate, 1, patience) == pytest.approx(expected, rel=1e-7, abs=1e-200)
+
+
+@pytest.mark.parametrize(("servers", "load"), [(1, 0.3), (50, 80), (100_000, 99_700), (100_000, 101_000)])
+def test_erlang_b_is_a_truncated_poisson(servers, load):
+    assert erlang_b(servers, load) == pytest.approx(stats.poisson.pmf(servers, load) / stats.poisson.cdf(servers, load))
+
+
+def test_endless_patience_is_erlang_c_even_with_100000_servers():
+    waits = solve(99_900, 100_000, mean_patience=1e12).mean_wait
+    assert waits.erlang_a == pytest.approx(waits.erlang_c, rel=1e-6)
+
+
+@pytest.mark.parametrize(("rate", "service", "servers"), [(5, 1, 5), (8, 1, 5), (1 / 49, 49, 1)])
+def test_overload_has_no_wait_but_erlang_a(rate, service, servers):
+    answer = solve(rate, servers, service, mean_patience=2)
+    waits = answer.mean_wait.model_dump()
+    assert not answer.stable
+    assert waits.pop("erlang_a") > 0
+    assert set(waits.values()) == {None}
+    assert answer.abandonment_probability > 1 - servers / (rate * service)
+
+
+@seeded
+@given(magnitudes, magnitudes, magnitudes, st.integers(1, 10**6), st.floats(0, 1e4), st.floats(0, 1e4))
+def test_extreme_numbers_stay_finite_and_conserve_work(rate, service, patience, servers, arrival_scv, service_scv):
+    answer = solve(rate, servers, service, mean_patience=patience, arrival_scv=arrival_scv, service_scv=service_scv)
+    assert all(wait is None or wait >= 0 for wait in answer.mean_wait.model_dump().values())
+    assert 1 - 1 / answer.utilization - 1e-6 <= answer.abandonment_probability <= answer.delay_probability + 1e-12
+
+
+@seeded
+@given(st.floats(0.001, 500), st.floats(0, 2), st.floats(0.01, 0.9999))
+def test_erlang_c_staffing_is_the_least_that_reaches_the_goal(load, threshold, goal):
+    servers = math.floor(load) + 1
+    while 1 - erlang_c(servers, load) * math.exp(-(servers - load) * threshold) < goal:
+        servers += 1
+    assert erlang_c_servers(load, threshold, goal) == servers
