@@ -1,8 +1,14 @@
 """The row that every engine answers with."""
 
+from typing import TypeVar
+
+import numpy as np
 from pydantic import Field
 
-from vwait.core.schema import Schema
+from vwait.core.arrays import Floats
+from vwait.core.schema import Notice, Schema
+
+Row = TypeVar("Row", bound=Schema)
 
 
 class WaitPoint(Schema):
@@ -15,3 +21,20 @@ class WaitPoint(Schema):
     blocking_probability: float | None = Field(description="The chance of finding the room full.")
     mean_queue_length: float | None = Field(description="The mean number waiting, without those in service.")
     occupancy: float | None = Field(description="The mean share of servers that are busy. Null while closed.")
+
+
+def rows_of(row: type[Row], **columns: Floats) -> list[Row]:
+    """Columns as rows, with null for NaN and infinity."""
+    table = np.column_stack(list(columns.values()))
+    cells = table.astype(object)
+    cells[~np.isfinite(table)] = None
+    return [row.model_validate(dict(zip(columns, values, strict=True))) for values in cells.tolist()]
+
+
+def notice_at(times: Floats, code: str, doubt: str) -> list[Notice]:
+    """One notice that says at which times the doubt holds, or none if there are none."""
+    if len(times) == 0:
+        return []
+    first, last = times.min(), times.max()
+    where = f"t = {first:g}" if first == last else f"{len(times)} times from {first:g} to {last:g}"
+    return [Notice(code=code, message=f"At {where}, {doubt}")]
