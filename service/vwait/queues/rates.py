@@ -155,10 +155,9 @@ def _from_rows(rate: PiecewiseConstantRate | PiecewiseLinearRate) -> RateTable:
 def locate(table: RateTable, t: ArrayLike) -> tuple[Floats, Any, Floats]:
     """For each time: the whole periods before it, its piece, and how far into that piece it lies."""
     within = np.asarray(t, dtype=np.float64)
-    cycles, slack = np.zeros_like(within), np.zeros_like(within)
+    # A time that is a breakpoint but for rounding falls in the piece that the breakpoint starts.
+    cycles, slack = np.zeros_like(within), 4 * np.spacing(np.minimum(np.abs(within), 1e300))
     if math.isfinite(table.period):
-        # A breakpoint of a later cycle is a rounded sum, and must still fall in the piece that it starts.
-        slack = 4 * np.spacing(np.abs(within))
         cycles = np.floor((within + slack) / table.period)
         within = within - cycles * table.period
     piece = np.maximum(np.searchsorted(table.times, within + slack, side="right") - 1, 0)
@@ -217,6 +216,11 @@ def rate_maximum(rate: Rate | RateTable, start: float = 0.0, stop: float = math.
     opening = table.values[piece] + table.slopes[piece] * offset
     closing = opening[:-1] + table.slopes[piece[:-1]] * np.diff(edges)
     return float(max(opening.max(), closing.max(), 0.0))
+
+
+def own_cycle(table: RateTable) -> float:
+    """How often the table repeats; infinite if it does not."""
+    return math.tau / table.frequency if table.amplitude else table.period
 
 
 def constant_from(rate: Rate | RateTable) -> float:

@@ -1,7 +1,9 @@
 """Compile every engine's kernels ahead of the first request."""
 
 from vwait.queues.exact import warming as exact
+from vwait.queues.fluid import warming as fluid
 
 
 def warm_up() -> None:
     exact.warm_up()
+    fluid.warm_up()

@@ -7,10 +7,10 @@ import numpy as np
 from vwait.core.errors import InputError
 from vwait.queues.exact.marching import CALL_WORK, MOST_WORK, too_much_work
 from vwait.queues.exact.phases import USE_SIMULATION, PhaseModel
-from vwait.queues.exact.schedule import common_cycle, own_cycle
+from vwait.queues.exact.schedule import common_cycle
 from vwait.queues.exact.states import count_states
 from vwait.queues.exact.stiff import MOST_EVENTS, implicit_work
-from vwait.queues.rates import RateTable, rate_integral, rate_maximum
+from vwait.queues.rates import RateTable, own_cycle, rate_integral, rate_maximum
 
 MOST_STATES = 400_000
 MOST_MOVES = 5_000_000

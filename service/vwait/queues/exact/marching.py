@@ -78,7 +78,7 @@ class _Marcher:
     def burst(self, work: float) -> Leg:
         times = self.times[: max(1, MOST_OUTPUT_VALUES // len(self.state))]
         target = self.length if len(times) == len(self.times) else float(times[-1])
-        states = np.zeros((len(times) + 1, len(self.state)))
+        states = np.empty((len(times) + 1, len(self.state)))
         states[-1] = self.state
         if target > self.now:
             span = (self.now, target - self.now, work)
@@ -126,5 +126,5 @@ def march(course: Course, state: Floats, effort: Effort) -> Iterator[Leg]:
         if spent >= spell and not marcher.finished:
             break_even = marcher.step_work * leg.stride.length / leg.stride.work
             spell, spent = 2 * spell, 0.0
-            if course.length - leg.end > 10 * break_even:
+            if course.length - leg.end > (10 + 2 * len(marcher.times)) * break_even:
                 yield from marcher.implicit_legs(break_even)

@@ -9,7 +9,7 @@ import numpy as np
 
 from vwait.core.arrays import Floats
 from vwait.core.errors import InputError
-from vwait.queues.rates import RateTable, constant_from
+from vwait.queues.rates import RateTable, constant_from, own_cycle
 
 
 class Piece(NamedTuple):
@@ -22,13 +22,15 @@ class Piece(NamedTuple):
 
 def _read(table: RateTable, t: float) -> tuple[float, tuple[float, ...]]:
     """When the table next changes its course after `t`, and its row of a piece from `t`."""
+    if len(table.times) == 1:
+        return math.inf, (table.values[0], 0.0, table.amplitude, table.frequency, table.phase + table.frequency * t)
     origin, slack = 0.0, 4 * math.ulp(t)
     if math.isfinite(table.period):
         origin = math.floor((t + slack) / table.period) * table.period
     row = max(bisect_right(table.times, t - origin + slack) - 1, 0)
     end = origin + float(table.times[row + 1] if row + 1 < len(table.times) else table.period)
     value = table.values[row] + table.slopes[row] * max(t - origin - table.times[row], 0.0)
-    return end, (value, table.slopes[row], table.amplitude, table.frequency, table.phase + table.frequency * t)
+    return end, (value, table.slopes[row], 0.0, 0.0, 0.0)
 
 
 def piece_from(t: float, rates: list[RateTable], staffing: RateTable) -> Piece:
@@ -36,10 +38,6 @@ def piece_from(t: float, rates: list[RateTable], staffing: RateTable) -> Piece:
     if min(ends) <= t:
         raise InputError(f"A table changes too quickly to follow at time {t:g}: give a longer `period`.")
     return Piece(min(ends), np.array(rows[:-1]), int(rows[-1][0]))
-
-
-def own_cycle(table: RateTable) -> float:
-    return math.tau / table.frequency if table.amplitude else table.period
 
 
 def common_cycle(tables: list[RateTable]) -> tuple[float, float]:

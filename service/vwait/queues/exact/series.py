@@ -13,13 +13,16 @@ import numpy as np
 from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.kernels import kernel
 
-EVENTS_PER_STEP = 400.0  # exp(400) is far from overflow
-MOST_TERMS = 800
+EVENTS_PER_STEP = 600.0  # exp(600) is short of overflow
+MOST_TERMS = 1000
 MOST_DEGREE = 20  # enough for a sine over one radian
-PRECISION = 1e-18
-EMPTY_STATE = 1e-32
+PRECISION = 1e-16
+EMPTY_STATE = 1e-22
 EMPTY_CHAIN = 1e-15
 VALUE, SLOPE, AMPLITUDE, FREQUENCY, PHASE = range(5)
+
+# For kernels that allocate nothing and that only kernels call: no reference counts, and no Python entry to compile.
+INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 class Generator(NamedTuple):
@@ -55,231 +58,272 @@ class Stride(NamedTuple):
     crossed: bool
 
 
-@kernel(fastmath={"contract"}, inline="always")
-def _add_scaled(out: Floats, row: int, factor: float, rows: Floats, source: int, low: int, high: int) -> None:
-    for i in range(np.uint64(low), np.uint64(high)):
-        out[row, i] += factor * rows[source, i]
+class _Step(NamedTuple):
+    """Term m of the series is stored divided by `scale`^m / m!, so that the next is one product with `merged`."""
+
+    length: float
+    events: float
+    scale: float
+    ceiling: int  # states from here up are faster than u, and must stay empty
+    degree: int
+    terms: int
+
+
+class _Scratch(NamedTuple):
+    merged: Floats  # Q + u at the start of the step, laid out as the generator's values
+    plan: Floats  # each part's Taylor coefficients, and a last row of their joint size
+    bounds: Floats  # the most that each term can weigh
+    masses: Floats
+    ring: Floats  # the latest terms
+    mixed: Floats
+    shares: Floats  # how far into the step each output lies
+    powers: Floats
+
+
+@kernel(**INNER)
+def _clear(values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = 0.0
+
+
+@kernel(fastmath={"contract"}, **INNER)
+def _add_scaled(out: Floats, factor: float, values: Floats) -> None:
+    for i in range(len(out)):
+        out[i] += factor * values[i]
 
 
 @kernel(fastmath={"contract"}, inline="always")
-def _add_run(rows: Floats, out: int, source: int, values: Floats, part: int, run: tuple[int, int, int, int]) -> None:
+def _add_run(out: Floats, values: Floats, state: Floats, runs: Integers, run: int, window: tuple[int, int]) -> int:
+    skipped = max(window[0] - runs[run, 1], 0)
+    length = max(min(runs[run, 2], window[1] - runs[run, 1]) - skipped, 0)
     # Unsigned indexes spare numba the check for negative ones, which would keep the loop from vectorising.
-    target, origin, place = np.uint64(run[0]), np.uint64(run[1]), np.uint64(run[3])
-    for i in range(np.uint64(run[2])):
-        rows[out, target + i] += values[part, place + i] * rows[source, origin + i]
+    target, origin = np.uint64(runs[run, 0] + skipped), np.uint64(runs[run, 1] + skipped)
+    place = np.uint64(runs[run, 3] + skipped)
+    for i in range(np.uint64(length)):
+        out[target + i] += values[place + i] * state[origin + i]
+    return length + 16
 
 
-@kernel(inline="always")
-def _clip_run(runs: Integers, run: int, low: int, high: int) -> tuple[int, int, int, int]:
-    skipped = max(low - runs[run, 1], 0)
-    length = max(min(runs[run, 2], high - runs[run, 1]) - skipped, 0)
-    return runs[run, 0] + skipped, runs[run, 1] + skipped, length, runs[run, 3] + skipped
-
-
-@kernel(fastmath={"reassoc"})
-def _row_sum(rows: Floats, row: int, low: int, high: int) -> float:
+@kernel(fastmath={"reassoc"}, **INNER)
+def _total(values: Floats) -> float:
     total = 0.0
-    for i in range(np.uint64(low), np.uint64(high)):
-        total += rows[row, i]
+    for i in range(len(values)):
+        total += values[i]
     return total
 
 
-@kernel
+@kernel(**INNER)
 def _mass_within(masses: Floats, terms: int, events: float, share: float) -> tuple[float, float, float]:
     """The mass at `share` of a step, with its area and first moment up to there, in units of the step."""
     events *= share
     decay = math.exp(-events)
-    power = 1.0
-    scaled = np.empty(terms)
-    for term in range(terms):
-        scaled[term] = masses[term] * power
-        power *= share
     # J(m), the integral of exp(-events x) x^m over (0, 1), by the downward recurrence, which only adds.
     mass = area = moment = integral = 0.0
     for term in range(max(terms, int(events + 10 * math.sqrt(events))) + 40, -1, -1):
         above, integral = integral, (events * integral + decay) / (term + 1)
         if term < terms:
-            mass += scaled[term] * decay
-            area += scaled[term] * integral
-            moment += scaled[term] * above
+            mass = mass * share + masses[term] * decay
+            area = area * share + masses[term] * integral
+            moment = moment * share + masses[term] * above
     return mass, area * share, moment * share * share
 
 
-@kernel
-def _plan_step(q: Generator, rates: Floats, now: float, longest: float, plan: Floats, merged: Floats) -> Floats:
-    """Choose a step; fill `plan` with each rate's Taylor coefficients, and `merged` with (Q(now) + u) x step.
-
-    Returns the step, the events in it, and then for each power of time a bound on what it adds to the series.
-    """
-    parts, size = len(rates), q.runs[0, 2]
-    step, change = min(longest, 1e30), 0.0
-    merged[0, :] = 0.0
-    for part in range(parts):
+@kernel(**INNER)
+def _plan_step(q: Generator, rates: Floats, now: float, longest: float, ceiling: int, scratch: _Scratch) -> _Step:
+    """Choose a step that is good for the states below `ceiling`, and fill `merged`, `plan` and `bounds`."""
+    merged, plan, bounds = scratch.merged, scratch.plan, scratch.bounds
+    size, length, change = q.runs[0, 2], min(longest, 1e30), 0.0
+    _clear(merged)
+    for part in range(len(rates)):
         swing, frequency = rates[part, AMPLITUDE], rates[part, FREQUENCY]
         level = rates[part, VALUE] + rates[part, SLOPE] * now + swing * math.sin(frequency * now + rates[part, PHASE])
-        _add_scaled(merged, 0, max(level, 0.0), q.values, part, 0, merged.shape[1])
+        _add_scaled(merged, max(level, 0.0), q.values[part])
         change += q.fastest[part] * (abs(rates[part, SLOPE]) + 1.5 * abs(swing) * frequency)
         if swing != 0:
-            step = min(step, 1 / frequency)
-    outflow = 0.0
-    for i in range(size):
-        outflow = max(outflow, -merged[0, i])
+            length = min(length, 1 / frequency)
+    outflow, top = 0.0, 0
+    while top < size and (top < ceiling or -merged[top] <= outflow):
+        outflow, top = max(outflow, -merged[top]), top + 1
     # The varying part is the only source of cancellation: this keeps it below a factor of exp(4).
-    step = min(step, EVENTS_PER_STEP / (outflow + 1e-300), 2 / math.sqrt(change + 1e-300))
-    for i in range(merged.shape[1]):
-        merged[0, i] = (merged[0, i] + (outflow if i < size else 0.0)) * step
-    summary = np.zeros(MOST_DEGREE + 2)
-    summary[0], summary[1] = step, outflow * step
-    for part in range(parts):
-        size_of_term, angle = rates[part, AMPLITUDE] * step, rates[part, FREQUENCY] * now + rates[part, PHASE]
+    length = min(length, EVENTS_PER_STEP / (outflow + 1e-300), 2 / math.sqrt(change + 1e-300))
+    events, scale = outflow * length, max(outflow * length, 1.0)
+    for i in range(len(merged)):
+        merged[i] = (merged[i] + (outflow if i < size else 0.0)) * (length / scale)
+
+    sizes, degree = plan[len(rates)], 0
+    _clear(sizes)
+    for part in range(len(rates)):
+        swing, angle = rates[part, AMPLITUDE] * length, rates[part, FREQUENCY] * now + rates[part, PHASE]
         for power in range(1, MOST_DEGREE + 1):
-            size_of_term *= rates[part, FREQUENCY] * step / power
-            plan[part, power] = rates[part, SLOPE] * step * step if power == 1 else 0.0
-            if abs(size_of_term) * q.fastest[part] > 1e-16:
+            swing *= rates[part, FREQUENCY] * length / power
+            plan[part, power] = rates[part, SLOPE] * length * length if power == 1 else 0.0
+            if abs(swing) * q.fastest[part] > 1e-12:
                 wave = math.cos(angle) if power % 2 else math.sin(angle)
-                plan[part, power] += size_of_term * (wave if power % 4 < 2 else -wave)
-            summary[power + 1] += 2 * q.fastest[part] * abs(plan[part, power])
-    return summary
+                plan[part, power] += swing * (wave if power % 4 < 2 else -wave)
+            if plan[part, power] != 0:
+                sizes[power] += 2 * q.fastest[part] * abs(plan[part, power])
+                degree = max(degree, power)
 
-
-@kernel
-def _bound_terms(summary: Floats, bounds: Floats) -> tuple[int, int]:
-    """Fill `bounds` with the most each term can weigh. Returns how many terms matter, and the rates' degree."""
-    events, degree = summary[1], MOST_DEGREE
-    while degree > 0 and summary[degree + 1] == 0:
-        degree -= 1
-    bounds[0] = 1.0
-    negligible, quiet, term = PRECISION * math.exp(events), 0, 0
+    bounds[0], negligible, quiet, term = 1.0, PRECISION * math.exp(events), 0, 0
     while term < MOST_TERMS - 1 and (quiet <= degree or term <= events):
         total = events * bounds[term]
         for power in range(1, min(degree, term) + 1):
-            total += summary[power + 1] * bounds[term - power]
+            total += sizes[power] * bounds[term - power]
         term += 1
         bounds[term] = total / term
         quiet = quiet + 1 if bounds[term] < negligible else 0
-    return term + 1, degree
+    return _Step(length, events, scale, top, degree, term + 1)
 
 
-@kernel(fastmath={"contract"})
-def _next_term(q: Generator, plan: Floats, merged: Floats, rows: Floats, term: int, span: tuple[int, int, int]) -> int:
-    """Write term + 1 of the series, times term + 1, into the ring of `rows`, whose last row is scratch.
-
-    `span` is the occupied states and the rates' degree. Returns the multiplications made.
-    """
-    low, high, degree = span
-    ring, scratch = degree + 2, len(rows) - 1
-    out, work = (term + 1) % ring, 0
-    for i in range(np.uint64(low), np.uint64(high)):
-        rows[out, i] = 0.0
-    for run in range(len(q.runs)):
-        clipped = _clip_run(q.runs, run, low, high)
-        _add_run(rows, out, term % ring, merged, 0, clipped)
-        work += clipped[2] + 24
-    for part in range(len(plan)):
-        varies = False
-        for power in range(1, min(degree, term) + 1):
-            if plan[part, power] != 0:
-                if not varies:
-                    for i in range(np.uint64(low), np.uint64(high)):
-                        rows[scratch, i] = 0.0
-                varies = True
-                _add_scaled(rows, scratch, plan[part, power], rows, (term - power) % ring, low, high)
-                work += high - low + 24
+@kernel(fastmath={"contract"}, **INNER)
+def _next_term(q: Generator, scratch: _Scratch, step: _Step, term: int, window: tuple[int, int]) -> int:
+    """Put the term after `term` in the ring. Returns the multiplications made."""
+    ring, mixed, merged, plan = scratch.ring, scratch.mixed, scratch.merged, scratch.plan
+    slots, low, high = step.degree + 2, np.uint64(window[0]), np.uint64(window[1])
+    out, latest, work = ring[(term + 1) % slots], ring[term % slots], window[1] - window[0]
+    for i in range(low, high):
+        out[i] = merged[i] * latest[i]
+    for run in range(1, len(q.runs)):
+        work += _add_run(out, merged, latest, q.runs, run, window)
+    for part in range(len(q.values) if step.degree else 0):
+        factor, varies = 1 / step.scale, False
+        for power in range(1, min(step.degree, term) + 1, 2):  # two earlier terms a pass: memory is the bottleneck
+            factor *= (term - power + 1) / step.scale
+            first = factor * plan[part, power]
+            factor *= (term - power) / step.scale
+            second = factor * plan[part, power + 1]
+            if first == 0 and second == 0:
+                continue
+            newer, older = (term - power) % slots, max(term - power - 1, 0) % slots
+            if varies:
+                for i in range(low, high):
+                    mixed[i] += first * ring[newer, i] + second * ring[older, i]
+            else:
+                for i in range(low, high):
+                    mixed[i] = first * ring[newer, i] + second * ring[older, i]
+            varies, work = True, work + window[1] - window[0]
         for run in range(len(q.runs) if varies else 0):
             if q.used[part, run]:
-                clipped = _clip_run(q.runs, run, low, high)
-                _add_run(rows, out, scratch, q.values, part, clipped)
-                work += clipped[2] + 24
+                work += _add_run(out, q.values[part], mixed, q.runs, run, window)
     return work
 
 
-@kernel(inline="always")
-def _trim(rows: Floats, row: int, outer: tuple[int, int], inner: tuple[int, int], floor: float) -> tuple[int, int]:
+@kernel(**INNER)
+def _trim(state: Floats, outer: tuple[int, int], inner: tuple[int, int], floor: float) -> tuple[int, int]:
     """Zero the negligible states at both ends of `outer`, going no further in than `inner`."""
     low, high = outer
-    while low < inner[0] and abs(rows[row, low]) <= floor:
-        rows[row, low] = 0.0
+    while low < inner[0] and abs(state[low]) <= floor:
+        state[low] = 0.0
         low += 1
-    while high > max(inner[1], low) and abs(rows[row, high - 1]) <= floor:
-        rows[row, high - 1] = 0.0
+    while high > max(inner[1], low) and abs(state[high - 1]) <= floor:
+        state[high - 1] = 0.0
         high -= 1
     return low, high
 
 
-@kernel(fastmath={"contract"})
+@kernel(**INNER)
+def _sum_series(
+    q: Generator, scratch: _Scratch, step: _Step, start: Floats, out: Floats, drains: bool
+) -> tuple[int, float]:
+    """Fill `out` with the states at `shares` of the step. Returns the terms used, 0 past the ceiling, and the work."""
+    ring, shares, powers = scratch.ring, scratch.shares, scratch.powers
+    size, slots = len(start), step.degree + 2
+    mass = _total(start)
+    low, high = _trim(start, (0, size), (size, 0), EMPTY_STATE * mass)
+    for row in range(slots):
+        _clear(ring[row])
+    _add_scaled(ring[0], 1.0, start)
+    for row in range(len(out)):
+        _clear(out[row])
+        powers[row] = math.exp(-step.events * shares[row])
+    weight, work, quiet = 1.0, 0.0, 0
+    for term in range(step.terms):
+        latest, bound = ring[term % slots], scratch.bounds[term]
+        if term > 0:
+            work += 0.35 * _next_term(q, scratch, step, term - 1, (low, high)) + 100
+            weight *= step.scale / term
+            wider = (max(low - q.reach_down, 0), min(high + q.reach_up, size))
+            low, high = _trim(latest, wider, (low, high), EMPTY_STATE * mass * bound / weight)
+            if high > step.ceiling:
+                return 0, work
+        for row in range(len(out)):
+            if bound * powers[row] > PRECISION:
+                _add_scaled(out[row, low:high], powers[row] * weight, latest[low:high])
+                work += 0.3 * (high - low) + 20
+            powers[row] *= shares[row]
+        if drains:
+            scratch.masses[term] = weight * _total(latest[low:high])
+            quiet = quiet + 1 if abs(scratch.masses[term]) < PRECISION * mass * bound else 0
+            if quiet > step.degree:
+                return term + 1, work
+    return step.terms, work
+
+
+@kernel
 def advance_series(
     q: Generator, rates: Floats, span: tuple[float, float, float], times: Floats, states: Floats, watch: Watch
 ) -> Stride:
     """Advance the last row of `states` in place, and fill the rows before it with the states at `times`.
 
     `span` is the start on the clock of `rates`, the length to go, and the work after which to stop early. `times` are
-    counted from the start, and the rows for them come zeroed.
+    counted from the start. After a crossing, only the length of the stride has meaning.
     """
     start, length, most_work = span
-    last, size = len(states) - 1, states.shape[1]
-    plan, merged = np.zeros((len(rates), MOST_DEGREE + 1)), np.empty((1, q.values.shape[1]))
-    bounds, masses, powers = np.empty(MOST_TERMS), np.empty(MOST_TERMS), np.empty(len(times))
-    rows = np.empty((MOST_DEGREE + 3, size))
+    size = states.shape[1]
+    state = np.empty(size)
+    for i in range(size):
+        state[i] = states[-1, i]
+    scratch = _Scratch(
+        np.empty(q.values.shape[1]),
+        np.empty((len(rates) + 1, MOST_DEGREE + 1)),
+        np.empty(MOST_TERMS),
+        np.empty(MOST_TERMS),
+        np.empty((MOST_DEGREE + 2, size)),
+        np.empty(size),
+        np.empty(len(states)),
+        np.empty(len(states)),
+    )
     done = area = moment = work = 0.0
-    filled, low, high = 0, 0, size
-    while done < length and work < most_work:
-        mass = _row_sum(states, last, low, high)
-        if mass < EMPTY_CHAIN:
-            break
-        low, high = _trim(states, last, (low, high), (high, low), EMPTY_STATE * mass)
-        summary = _plan_step(q, rates, start + done, length - done, plan, merged)
-        step, events = summary[0], summary[1]
-        terms, degree = _bound_terms(summary, bounds)
-        end = length if step >= length - done else done + step
-        decay, inside = math.exp(-events), filled
+    filled, margin, crossed = 0, 24 * q.reach_up, False
+    while done < length and (work < most_work or done == 0) and not crossed and _total(state) >= EMPTY_CHAIN:
+        high = _trim(state, (0, size), (size, 0), EMPTY_STATE * _total(state))[1]
+        step = _plan_step(q, rates, start + done, length - done, high + margin, scratch)
+        end, inside = length if step.length >= length - done else done + step.length, filled
         while inside < len(times) and times[inside] <= end:
-            powers[inside] = math.exp(-events * (times[inside] - done) / step)
+            scratch.shares[inside - filled] = (times[inside] - done) / step.length
             inside += 1
-        for row in range(degree + 2):
-            rows[row, :] = 0.0
-        for i in range(low, high):
-            rows[0, i], states[last, i] = states[last, i], 0.0
-        for term in range(terms):
-            row = term % (degree + 2)
-            if term > 0:
-                work += 0.2 * _next_term(q, plan, merged, rows, term - 1, (low, high, degree)) + 40
-                wider = (max(low - q.reach_down, 0), min(high + q.reach_up, size))
-                low, high = _trim(rows, row, wider, (low, high), EMPTY_STATE * mass * bounds[term] * term)
-                shrink = 1.0 / term
-                for i in range(np.uint64(low), np.uint64(high)):
-                    rows[row, i] *= shrink
-            if bounds[term] * decay > EMPTY_STATE:
-                _add_scaled(states, last, decay, rows, row, low, high)
-            for output in range(filled, inside):
-                if bounds[term] * powers[output] > EMPTY_STATE:
-                    _add_scaled(states, output, powers[output], rows, row, low, high)
-                powers[output] *= (times[output] - done) / step
-            work += 0.15 * (high - low) * (2 + inside - filled)
-            if watch.active:
-                masses[term] = _row_sum(rows, row, low, high)
-        work += merged.shape[1] * (0.5 + 0.2 * len(rates)) + 500
+        scratch.shares[inside - filled] = 1.0
+        terms, cost = _sum_series(q, scratch, step, state, states[filled : inside + 1], watch.active)
+        work += cost + len(scratch.merged) * (2 + 0.3 * len(rates)) + 2000
+        if terms == 0:
+            margin *= 2
+            continue
+        for i in range(size):
+            state[i] = states[inside, i]
         if watch.active:
-            mass, step_area, step_moment = _mass_within(masses, terms, events, 1.0)
-            if mass + watch.area_weight * (area + step_area * step) <= watch.level:
-                before, after = 0.0, 1.0
-                for _ in range(48):
-                    share = 0.5 * (before + after)
-                    mass, step_area, _ = _mass_within(masses, terms, events, share)
-                    if mass + watch.area_weight * (area + step_area * step) <= watch.level:
-                        after = share
-                    else:
-                        before = share
-                return Stride(done + after * step, filled, area, moment, work + 200 * terms, True)
-            area += step_area * step
-            moment += (done * step_area + step * step_moment) * step
+            mass, step_area, step_moment = _mass_within(scratch.masses, terms, step.events, 1.0)
+            crossed = mass + watch.area_weight * (area + step_area * step.length) <= watch.level
+            before, after = 0.0, 1.0
+            for _ in range(48 if crossed else 0):
+                share = 0.5 * (before + after)
+                mass, part_area, _ = _mass_within(scratch.masses, terms, step.events, share)
+                if mass + watch.area_weight * (area + part_area * step.length) <= watch.level:
+                    after, end = share, done + share * step.length
+                else:
+                    before = share
+                work += 5 * step.terms
+            area += step_area * step.length
+            moment += (done * step_area + step.length * step_moment) * step.length
         done, filled = end, inside
-    return Stride(done, filled, area, moment, work, False)
+    for i in range(size):
+        states[-1, i] = state[i]
+    return Stride(done, filled, area, moment, work, crossed)
 
 
 @kernel
 def solve_downward(source: Integers, target: Integers, rate: Floats, outflow: Floats) -> Floats:
     """The mean time until a chain ends, from each state, where every move leads down and moves are sorted by source."""
-    times = np.zeros(len(outflow))
+    times = np.empty(len(outflow))
     move = 0
     for state in range(len(outflow)):
         total = 1.0

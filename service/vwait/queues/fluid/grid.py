@@ -1,0 +1,119 @@
+"""A model laid on a grid of time, as fine as the limits on work allow."""
+
+import math
+
+import numpy as np
+
+from vwait.core.arrays import Floats
+from vwait.core.errors import InputError
+from vwait.queues import distributions as laws
+from vwait.queues.fluid.flow import Grid
+from vwait.queues.model import HyperexponentialArrivals, QueueModel
+from vwait.queues.rates import own_cycle, rate_at, rate_integral, rate_maximum, rate_table
+
+STEPS_PER_SCALE = 1000
+FEWEST_STEPS_PER_SCALE = 5
+USUAL_STEPS = 200_000
+MOST_STEPS = 1_000_000
+USUAL_PRODUCTS = 1e8
+MOST_PRODUCTS = 2e9
+
+
+def _mean_up_to(law: laws.Distribution, x: Floats) -> Floats:
+    """E min(X, x), the integral of the survival function."""
+    from scipy.special import gammainc, ndtr
+
+    if isinstance(law, laws.HyperexponentialDistribution):
+        branches = zip(laws.normalised(law.probabilities), law.means, strict=True)
+        return np.asarray(sum(-chance * mean * np.expm1(-x / mean) for chance, mean in branches))
+    if isinstance(law, laws.EmpiricalDistribution):
+        values = np.sort(law.values)
+        below = np.append(0.0, np.cumsum(values))[np.searchsorted(values, x, side="right")] / len(values)
+    elif isinstance(law, laws.DeterministicDistribution):
+        below = law.mean * (x >= law.mean)
+    elif isinstance(law, laws.LognormalDistribution):
+        below = law.mean * ndtr((np.log(np.maximum(x, 1e-300)) - law.log_mean) / law.log_deviation - law.log_deviation)
+    else:
+        below = law.mean * gammainc(1 / law.scv + 1, x / (law.scv * law.mean))
+    return np.asarray(below + x * law.survival(x))
+
+
+def _reach(law: laws.Distribution) -> float:
+    """An age beyond which a negligible part of the mean lies."""
+    ages = law.mean * 1.2 ** np.arange(300)
+    return float(ages[np.argmax(law.survival(ages) * ages < 1e-9 * law.mean)])
+
+
+def _ages(law: laws.Distribution, step: float, steps: int) -> Floats:
+    return step * np.arange(int(min(_reach(law) / step, steps)) + 3)
+
+
+def service_scale(model: QueueModel) -> float:
+    return model.service_work.mean / rate_maximum(model.service_speed)
+
+
+def finest_scale(model: QueueModel) -> float:
+    """The shortest time that a step must resolve. Service is not among them: a long step gets its throughput right."""
+    staffing = rate_table(model.staffing)
+    scales = [own_cycle(rate_table(rate)) / 6 for rate in [*model.arrival_rates, model.service_speed]]
+    scales.append(np.diff(staffing.times, append=staffing.period).min())
+    return float(min(*scales, model.patience.mean if model.patience else math.inf))
+
+
+def choose_step(model: QueueModel, span: float) -> float:
+    memory = 0.0 if isinstance(model.service_work, laws.ExponentialDistribution) else _reach(model.service_work)
+    if model.patience and model.capacity:
+        memory += 2 * _reach(model.patience)
+
+    def affordable(steps: float, products: float) -> float:
+        return max(span / steps, math.sqrt(span * min(span, memory) / products))
+
+    finest = finest_scale(model)
+    scale = min(finest, service_scale(model), span / 4)
+    usual = max(scale / STEPS_PER_SCALE, affordable(USUAL_STEPS, USUAL_PRODUCTS))
+    step = max(min(usual, scale / 100), affordable(MOST_STEPS, MOST_PRODUCTS))
+    if step > finest / FEWEST_STEPS_PER_SCALE:
+        raise InputError(
+            f"The fluid model would take too many steps: it must run to time {span:g} for the last wait to end, and "
+            f"follow patience, shifts or cycles as short as {finest:g}. Ask for earlier times, or add servers.",
+            code="too_much_work",
+        )
+    # A whole number of steps in a service keeps deterministic service sharp.
+    return service_scale(model) / round(service_scale(model) / step) if step < service_scale(model) / 5 else step
+
+
+def _arrivals(model: QueueModel, edges: Floats) -> Floats:
+    amounts = (np.maximum(np.diff(rate_integral(rate, edges)), 0.0) for rate in model.arrival_rates)
+    if not isinstance(model.arrivals, HyperexponentialArrivals):
+        return next(amounts)
+    # Branches alternate quickly on the fluid's scale, so it is their mean gaps that mix.
+    branches = zip(laws.normalised(model.arrivals.probabilities), amounts, strict=True)
+    return np.asarray(1 / sum(chance / np.maximum(amount, 1e-200) for chance, amount in branches))
+
+
+def build_grid(model: QueueModel, step: float, span: float, times: Floats) -> Grid:
+    steps = math.ceil(span / step) + 2
+    edges, work = step * np.arange(steps), model.service_work
+    if isinstance(work, laws.ExponentialDistribution):
+        done = np.maximum(np.diff(rate_integral(model.service_speed, edges)) / work.mean, 1e-200)
+        stays, carries, in_service = -np.expm1(-done) / done, np.exp(-done), np.ones(1)
+    else:
+        lasting = np.diff(_mean_up_to(work, _ages(work, step, steps))) / step
+        stays, carries = np.full(steps - 1, lasting[0]), np.zeros(steps - 1)
+        in_service = np.maximum(lasting / lasting[0], 1e-200)
+    patient = np.empty(0)
+    if model.patience:
+        patient = np.append(1.0, model.patience.survival(_ages(model.patience, step, steps)[1:]))
+    counted = np.zeros(steps, dtype=np.bool_)
+    counted[np.minimum((times / step).astype(np.int64)[:, None] + [0, 1], steps - 1)] = True
+    return Grid(
+        arrivals=np.append(float(model.initial), _arrivals(model, edges)),
+        servers=rate_at(model.staffing, edges),
+        stays=np.append(1.0, stays),
+        carries=np.append(0.0, carries),
+        counted=counted,
+        in_service=in_service,
+        patient=patient,
+        capacity=float(model.capacity or math.inf),
+        preempts=model.shift_end == "preempt",
+    )
