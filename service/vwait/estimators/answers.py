@@ -1,0 +1,45 @@
+"""A fit and a curve. Fits are stored for ever: fields may be added, with defaults, but never changed."""
+
+from pydantic import Field
+
+from vwait.core.schema import Notice, Schema
+from vwait.estimators.options import MethodName, Parameters, Statistic
+
+
+class Trial(Schema):
+    """One setting that tuning tried. Knobs that the method lacks are null."""
+
+    k: int | None = None
+    bandwidth: float | None = None
+    degree: int | None = None
+    cv_error: float
+
+
+class Fit(Schema):
+    method: MethodName
+    parameters: Parameters = Field(description="The knobs that queries use.")
+    cv_error: float | None = Field(
+        description="The mean squared error of predicting each replication's customers from the other replications. "
+        "Null where there are too few customers to leave any out."
+    )
+    curve: list[Trial] = Field(description="The cross-validated error of the settings tried.")
+    warnings: list[Notice] = Field(default_factory=list)
+
+
+class EstimatePoint(Schema):
+    t: float
+    estimate: float | None = Field(description="Null outside the data.")
+    std_error: float | None
+    lower: float | None = Field(description="The interval for this time alone.")
+    upper: float | None
+    band_lower: float | None = Field(None, description="With `band`: holds at all the times asked at once.")
+    band_upper: float | None = None
+    exact: float | None = Field(None, description="With `exact`: the value under the dataset's model.")
+
+
+class Curve(Schema):
+    method: MethodName
+    statistic: Statistic
+    parameters: Parameters = Field(description="The knobs that were used.")
+    warnings: list[Notice]
+    points: list[EstimatePoint]

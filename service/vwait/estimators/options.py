@@ -1,0 +1,139 @@
+"""The options that requests are made of: what to estimate, and each method's knobs."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from vwait.core.schema import Schema
+from vwait.queues.rates import Rate
+
+MethodName = Literal[
+    "auto",
+    "knn",
+    "k_of_1nn",
+    "bucket",
+    "window",
+    "adaptive_knn",
+    "afknn",
+    "kde_mode",
+    "mean_shift",
+    "local_polynomial",
+]
+Statistic = Literal[
+    "mean",
+    "quantile",
+    "tail_probability",
+    "service_level",
+    "delay_probability",
+    "abandonment_probability",
+    "blocking_probability",
+]
+Measure = Literal["offered", "served", "queued"]
+Parameters = dict[str, int | float | str]
+ColumnName = Annotated[str, Field(min_length=1, max_length=200)]
+
+MAX_K = 1_000_000_000
+MAX_COVARIATES = 8
+NEEDS_THRESHOLD = ("tail_probability", "service_level")
+OF_OUTCOMES = ("abandonment_probability", "blocking_probability")
+
+
+class KnownInputs(Schema):
+    """True inputs of a simulation. What the traces show beyond them is noise, which control variates remove."""
+
+    mean_service: float | None = Field(
+        None, ge=1e-12, le=1e12, description="The true mean service time. The traces must hold service times."
+    )
+    poisson_rate: Rate | None = Field(None, description="The true rate, where arrivals are a Poisson process.")
+
+    @model_validator(mode="after")
+    def _knows_something(self) -> Self:
+        if self.mean_service is None and self.poisson_rate is None:
+            raise ValueError("give `mean_service`, `poisson_rate` or both, or leave `known` out")
+        return self
+
+
+class Question(Schema):
+    """Which statistic, of whose waits."""
+
+    statistic: Statistic = Field("mean", description="What to estimate at each time.")
+    q: float | None = Field(None, gt=0, lt=1, description="For `quantile`: the share who wait no longer, such as 0.9.")
+    threshold: float | None = Field(
+        None, ge=0, le=1e100, description="For `tail_probability` (wait above it) and `service_level` (within it)."
+    )
+    measure: Measure = Field(
+        "offered",
+        description="Where customers abandon: `offered` is the wait of someone who never gives up, `served` counts "
+        "only those served, and `queued` is everyone's time in the queue.",
+    )
+    where: list[Annotated[str, Field(max_length=2000)]] = Field(
+        default_factory=list,
+        max_length=20,
+        description="Filters, all of which must hold: `column:value[,value]`, or `weekday:mon,tue` for clock times.",
+    )
+
+    @model_validator(mode="after")
+    def _statistic_is_complete(self) -> Self:
+        if self.statistic == "quantile" and self.q is None:
+            raise ValueError("the statistic `quantile` needs `q`, such as q=0.9")
+        if self.statistic != "quantile" and self.q is not None:
+            raise ValueError("`q` belongs to `statistic=quantile`: ask for that, or drop `q`")
+        if self.statistic in NEEDS_THRESHOLD and self.threshold is None:
+            raise ValueError(f"the statistic `{self.statistic}` needs `threshold`, a wait in the dataset's unit")
+        if self.statistic not in NEEDS_THRESHOLD and self.threshold is not None:
+            raise ValueError(
+                "`threshold` belongs to the statistics `tail_probability` and `service_level`: ask for one of them, "
+                "or drop `threshold`"
+            )
+        return self
+
+
+class Selection(Question):
+    """Everything that decides which rows, and which response, are smoothed."""
+
+    covariates: list[ColumnName] = Field(default_factory=list, description="The names in `given`, sorted.")
+    known: KnownInputs | None = None
+    known_from_model: bool = Field(False, description="Take `known` from the dataset's model, as far as is valid.")
+
+
+class Knobs(Schema):
+    """A knob that is given is used as it is; one that is left out is tuned, or takes its default."""
+
+    k: int | None = Field(None, ge=1, le=MAX_K, description="The number of neighbours.")
+    bandwidth: float | None = Field(None, ge=1e-100, le=1e100, description="The smoothing width, in time units.")
+    degree: int | None = Field(None, ge=0, le=2, description="For `local_polynomial`: 0, 1 or 2.")
+    kernel: Literal["gaussian", "epanechnikov"] | None = Field(
+        None, description="For `kde_mode` and `mean_shift`: the kernel of the density."
+    )
+    bandwidth_rule: Literal["cross_validation", "silverman"] | None = Field(
+        None, description="For `kde_mode` and `mean_shift`: how to choose a bandwidth that is left out."
+    )
+    persistence: float | None = Field(
+        None, ge=0, le=1, description="For `kde_mode` and `mean_shift`: merge modes less persistent than this."
+    )
+
+    def given_knobs(self) -> Parameters:
+        return {name: value for name in KNOB_NAMES if (value := getattr(self, name)) is not None}
+
+
+KNOB_NAMES = tuple(Knobs.model_fields)
+
+
+class Tuning(Knobs):
+    """Knobs to hold fixed, and how to search for the others."""
+
+    k_min: int | None = Field(None, ge=1, le=MAX_K, description="The least k to try. Default 1.")
+    k_max: int | None = Field(None, ge=1, le=MAX_K, description="The greatest k to try. Default: all the data allow.")
+    exhaustive: bool = Field(False, description="Try every k, and not coarse to fine.")
+
+    @model_validator(mode="after")
+    def _range_is_not_empty(self) -> Self:
+        if self.k_min is not None and self.k_max is not None and self.k_min > self.k_max:
+            raise ValueError(f"`k_min` ({self.k_min}) is above `k_max` ({self.k_max}): swap them")
+        if self.k is not None and self.searches_k:
+            raise ValueError("`k` is fixed, so there is nothing for `k_min`, `k_max` or `exhaustive` to do: drop one")
+        return self
+
+    @property
+    def searches_k(self) -> bool:
+        return self.exhaustive or self.k_min is not None or self.k_max is not None
