@@ -212,6 +212,12 @@ def test_service_that_ends_for_good(model):
     assert codes(answer) == ["never_served"]
 
 
+def test_a_repeating_roster_cannot_help_once_service_has_stopped():
+    model = queue(0, {"type": "exponential", "rate": steps([0, 1], [1, 0])}, steps([0, 1], [1, 2], 2), initial=2)
+    found = point(model, 4, threshold=50)
+    assert_close(found, {"mean_wait": None, "tail_probability": math.exp(-1)})
+
+
 def test_those_never_served_abandon():
     model = queue(1, servers=steps([0], [0]), patience=exponential(2))
     assert_close(point(model, 5, measure="queued"), {"mean_wait": 2, "abandonment_probability": 1})

@@ -223,6 +223,12 @@ def own_cycle(table: RateTable) -> float:
     return math.tau / table.frequency if table.amplitude else table.period
 
 
+def zero_from(rate: Rate | RateTable) -> float:
+    """The time from which the rate stays at zero; infinite if there is none."""
+    table = rate_table(rate)
+    return constant_from(table) if table.values[-1] == 0 else math.inf
+
+
 def constant_from(rate: Rate | RateTable) -> float:
     """The time from which the rate never changes: zero for a constant, infinite for one that repeats."""
     table = rate_table(rate)

@@ -114,7 +114,7 @@ def exact_curves(
         effort.spend(10.0 * batch.probabilities.size)
         if distribution:
             numbers += _numbers_in_system(batch)
-            values += repeats[rows] @ [len(row) for row in numbers[rows]]
+            values += int(repeats[rows] @ [len(row) for row in numbers[rows]])
             if values > MOST_DISTRIBUTION_VALUES:
                 raise InputError(
                     f"The distributions would hold over {MOST_DISTRIBUTION_VALUES:,} values: ask for fewer times."

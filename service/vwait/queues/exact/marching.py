@@ -11,8 +11,8 @@ from vwait.core.progress import Progress, no_progress
 from vwait.queues.exact.series import EMPTY_CHAIN, Generator, Stride, Watch, advance_series
 from vwait.queues.exact.stiff import ImplicitStepper, implicit_work
 
-MOST_WORK = 1.2e11
-CALL_WORK = 40_000.0
+MOST_WORK = 6e10
+CALL_WORK = 60_000.0
 LONGEST_BURST = 3e7
 MOST_OUTPUT_VALUES = 1_000_000
 NO_TIMES = np.empty(0)

@@ -73,7 +73,7 @@ def _phases_of(law: Distribution) -> Phases | None:
         return _in_series(count, law.mean) if count <= 1000 and abs(count * law.scv - 1) < 1e-9 else None
     if isinstance(law, HyperexponentialDistribution):
         means, branch = np.unique(law.means, return_inverse=True)
-        entry = np.bincount(branch, normalised(law.probabilities))
+        entry = np.bincount(branch, normalised(law.probabilities)).astype(np.float64)
         return Phases(entry[entry > 0], 1 / means[entry > 0], False)
     return None
 

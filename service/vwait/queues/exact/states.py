@@ -5,6 +5,7 @@ present, so a larger room only appends states, and every move but an arrival lea
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,11 @@ class Moves(NamedTuple):
 
 def join_moves(parts: list[Moves]) -> Moves:
     return Moves(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def sort_moves(moves: Moves) -> Moves:
+    order = np.argsort(moves.source, kind="stable")
+    return Moves(moves.source[order], moves.target[order], moves.weight[order])
 
 
 class Room(NamedTuple):
@@ -110,10 +116,7 @@ def opening_state(model: PhaseModel, room: Room) -> Floats:
         state[model.initial] = 1.0
         return state
     state[0] = 1.0
-    order = np.argsort(room.joins.source, kind="stable")
-    source, target, weight = (column[order] for column in room.joins)
-    for first, last in np.lib.stride_tricks.sliding_window_view(
-        np.searchsorted(room.present[source], np.arange(model.initial + 2)), 2
-    )[:-1]:
+    source, target, weight = sort_moves(room.joins)
+    for first, last in pairwise(np.searchsorted(room.present[source], np.arange(model.initial + 1))):
         np.add.at(state, target[first:last], state[source[first:last]] * weight[first:last])
     return np.where(room.present == model.initial, state, 0.0)

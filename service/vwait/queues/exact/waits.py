@@ -15,9 +15,9 @@ from vwait.queues.exact.generators import moves_ahead, waiting_generators
 from vwait.queues.exact.marching import Course, Effort, march
 from vwait.queues.exact.phases import PhaseModel
 from vwait.queues.exact.schedule import piece_from
-from vwait.queues.exact.series import AMPLITUDE, EMPTY_CHAIN, VALUE, Watch, solve_downward
-from vwait.queues.exact.states import Room
-from vwait.queues.rates import rate_table
+from vwait.queues.exact.series import EMPTY_CHAIN, Watch, solve_downward
+from vwait.queues.exact.states import Room, sort_moves
+from vwait.queues.rates import rate_table, zero_from
 
 Perspective = Literal["conditional", "phantom"]
 Measure = Literal["offered", "served", "queued"]
@@ -64,8 +64,11 @@ class Walk:
 
     def _stalled(self) -> bool:
         """Whether nobody is ever served again."""
-        end, rates, servers = self.piece
-        return math.isinf(end) and (servers == 0 or (rates[0, VALUE] == 0 and rates[0, AMPLITUDE] == 0))
+        model, now = self.solver.model, self.arrival + self.waited
+        if math.isinf(self.piece.end):
+            return self.piece.servers == 0 or math.isfinite(self.solver.frozen_from)
+        # Once nobody ahead can leave, a repeating roster has done all that it can after one period.
+        return not model.patience_rate and now > max(self.solver.frozen_from, self.arrival) + model.staffing.period
 
     def go(self, wait: float = math.inf, watch: Watch = WHOLE_WAIT) -> "Walk":
         """Go on to `wait`, or to where the watched level is crossed. A crossing ends the walk."""
@@ -101,6 +104,7 @@ class WaitSolver:
         self.rates = [model.service_speed, rate_table(1.0), rate_table(0.0)]
         self.impatient_rates = [*self.rates[:2], rate_table(model.patience_rate)]
         self.measure = question.measure if model.patience_rate else "offered"
+        self.frozen_from = zero_from(model.service_speed)
         self.generators = waiting_generators(model, room)
 
     def solve(self, times: Floats, found: Floats) -> Waits:
@@ -122,11 +126,10 @@ class WaitSolver:
     def _by_state(self) -> Floats:
         """Each field of `Waits` for each state found, by the backward equations: one solve then serves all times."""
         model, size = self.model, len(self.room.present)
-        source, target, rates = moves_ahead(model, self.room, model.most_servers)
-        rates[: len(self.room.services.source)] *= model.service_speed.values[0]
-        order = np.argsort(source, kind="stable")
-        source, target, rates = source[order], target[order], rates[order]
-        outflow = np.bincount(source, rates, size)
+        ahead = moves_ahead(model, self.room, model.most_servers)
+        ahead.weight[: len(self.room.services.source)] *= model.service_speed.values[0]
+        source, target, rates = sort_moves(ahead)
+        outflow = np.bincount(source, rates, size).astype(np.float64)
         delayed = (self.room.present >= model.most_servers).astype(np.float64)
         queued = solve_downward(source, target, rates, outflow + model.patience_rate * delayed)
         tail = np.full(size, np.nan)

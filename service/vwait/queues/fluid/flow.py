@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vwait.core.arrays import Flags, Floats
+from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.kernels import kernel
 
 
@@ -28,7 +28,10 @@ class Grid(NamedTuple):
 
 
 class Flow(NamedTuple):
-    """At the end of each step. `head` is the time of arrival, in steps, of the fluid at the head of the queue."""
+    """At the end of each step. `head` is the time of arrival, in steps, of the fluid at the head of the queue.
+
+    `queued` is good only at the steps that the grid counts.
+    """
 
     head: Floats
     busy: Floats
@@ -45,31 +48,44 @@ def _aged_total(amounts: Floats, newest: int, count: int, shares: Floats, first_
     return total
 
 
-@kernel
+@kernel(inline="always")
 def _patient(shares: Floats, age: int) -> float:
     return 1.0 if len(shares) == 0 else shares[age] if age < len(shares) else 0.0
 
 
-@kernel
-def _shift(grid: Grid, now: int, room: float, started: Floats, paused: Floats, since: Floats) -> tuple[float, float]:
-    """Pause the youngest services while `room` is negative, or resume the oldest. Returns the room and all paused.
+class _Paused(NamedTuple):
+    """Fluid whose server has left, by age of service. It abandons with fresh patience, counted from `since`."""
 
-    `started` and `paused` go by age of service. Paused fluid abandons with fresh patience, counted from `since`.
-    """
-    ages, total = min(len(paused), len(started)), 0.0
-    for turn in range(ages):
-        age = turn if room < 0 else ages - 1 - turn
-        share = grid.in_service[age]
-        left = paused[age] * _patient(grid.patient, now - int(since[age]))
-        moved = max(room / share, -started[age]) if room < 0 else min(room / share, left)
-        if moved < 0:
-            paused[age], since[age] = left - moved, now
-        elif moved > 0:
-            paused[age] *= 1 - moved / left
-        started[age] += moved
-        total += (left - moved) * share
-        room = 0.0 if moved == room / share else room - moved * share
-    return room, total
+    amounts: Floats
+    since: Integers
+
+
+@kernel(inline="always")
+def _left(grid: Grid, paused: _Paused, age: int, now: int) -> float:
+    return paused.amounts[age] * _patient(grid.patient, now - paused.since[age])
+
+
+@kernel(inline="always")
+def _shift(grid: Grid, now: int, room: float, started: Floats, paused: _Paused, oldest: int) -> tuple[float, int]:
+    """Pause the youngest services if `room` is negative, or resume the oldest. Returns room and oldest age paused."""
+    for age in range(min(len(paused.amounts), len(started))):
+        if room > -1e-9:
+            break
+        moved = min(-room / grid.in_service[age], started[age])
+        if moved > 0:
+            paused.amounts[age], paused.since[age] = _left(grid, paused, age, now) + moved, now
+            started[age] -= moved
+            room, oldest = room + moved * grid.in_service[age], max(oldest, age)
+    while oldest >= 0 and room > 1e-12:
+        left = _left(grid, paused, oldest, now)
+        if left * grid.in_service[oldest] > room:
+            started[oldest] += room / grid.in_service[oldest]
+            paused.amounts[oldest] *= 1 - room / grid.in_service[oldest] / left
+            return 0.0, oldest
+        started[oldest] += left
+        paused.amounts[oldest] = 0.0
+        room, oldest = room - left * grid.in_service[oldest], oldest - 1
+    return room, oldest
 
 
 @kernel
@@ -77,16 +93,16 @@ def run_flow(grid: Grid, until: float, flow: Flow) -> int:
     """Fill `flow` until the head of the queue has passed `until`, or the grid ends. Returns the steps made."""
     steps, ages = len(grid.arrivals), len(grid.in_service)
     started, joined = np.zeros(steps + 1), np.zeros(steps)
-    paused, since = np.zeros(ages), np.zeros(ages)
+    paused, oldest = _Paused(np.zeros(ages), np.zeros(ages, np.int64)), -1
     cohort, taken = 0, 0.0  # the step in which the head of the queue arrived, and the share of it that has gone
-    backlog = held = 0.0
+    backlog = 0.0
     for now in range(steps):
         slot = steps - 1 - now
         started[slot], joined[slot] = started[slot + 1] * grid.carries[now], grid.arrivals[now]
         backlog += grid.arrivals[now]
         room = grid.servers[now] - _aged_total(started, slot, now + 1, grid.in_service, 0)
-        if grid.preempts and (held > 0 or room < -1e-9):
-            room, held = _shift(grid, now, room, started[slot:steps], paused, since)
+        if grid.preempts and (oldest >= 0 or room < -1e-9):
+            room, oldest = _shift(grid, now, room, started[slot:steps], paused, oldest)
         while room > 1e-12 * grid.servers[now] and grid.servers[now] > 0 and cohort <= now:
             amount = joined[steps - 1 - cohort]
             needs = amount * _patient(grid.patient, now - cohort) * grid.stays[now]
@@ -95,7 +111,10 @@ def run_flow(grid: Grid, until: float, flow: Flow) -> int:
             room, backlog = room - needs * share, backlog - amount * share
             cohort, taken = (cohort + 1, 0.0) if share >= 1 - taken else (cohort, taken + share)
         busy, queued = grid.servers[now] - room, max(backlog, 0.0) if cohort <= now else 0.0
-        if len(grid.patient) and cohort <= now and (grid.counted[now] or grid.capacity < np.inf):
+        measured, held = grid.counted[now] or grid.capacity < np.inf, 0.0
+        for age in range(oldest + 1 if measured else 0):
+            held += _left(grid, paused, age, now) * grid.in_service[age]
+        if len(grid.patient) and cohort <= now and measured:
             # A cohort is half a step older at the end of a step than in the middle, where it is served.
             queued = 0.0
             for older in range(2):

@@ -9,7 +9,7 @@ from vwait.core.errors import InputError
 from vwait.queues import distributions as laws
 from vwait.queues.fluid.flow import Grid
 from vwait.queues.model import HyperexponentialArrivals, QueueModel
-from vwait.queues.rates import own_cycle, rate_at, rate_integral, rate_maximum, rate_table
+from vwait.queues.rates import constant_from, own_cycle, rate_at, rate_integral, rate_maximum, rate_table
 
 STEPS_PER_SCALE = 1000
 FEWEST_STEPS_PER_SCALE = 5
@@ -30,7 +30,7 @@ def _mean_up_to(law: laws.Distribution, x: Floats) -> Floats:
         values = np.sort(law.values)
         below = np.append(0.0, np.cumsum(values))[np.searchsorted(values, x, side="right")] / len(values)
     elif isinstance(law, laws.DeterministicDistribution):
-        below = law.mean * (x >= law.mean)
+        below = np.where(x >= law.mean, law.mean, 0.0)
     elif isinstance(law, laws.LognormalDistribution):
         below = law.mean * ndtr((np.log(np.maximum(x, 1e-300)) - law.log_mean) / law.log_deviation - law.log_deviation)
     else:
@@ -45,7 +45,7 @@ def _reach(law: laws.Distribution) -> float:
 
 
 def _ages(law: laws.Distribution, step: float, steps: int) -> Floats:
-    return step * np.arange(int(min(_reach(law) / step, steps)) + 3)
+    return step * np.arange(int(min(_reach(law) / step, steps)) + 3, dtype=np.float64)
 
 
 def service_scale(model: QueueModel) -> float:
@@ -62,6 +62,8 @@ def finest_scale(model: QueueModel) -> float:
 
 def choose_step(model: QueueModel, span: float) -> float:
     memory = 0.0 if isinstance(model.service_work, laws.ExponentialDistribution) else _reach(model.service_work)
+    if model.capacity and constant_from(model.staffing) > 0:
+        memory *= 5  # Paused services are counted at every step too.
     if model.patience and model.capacity:
         memory += 2 * _reach(model.patience)
 
@@ -93,7 +95,7 @@ def _arrivals(model: QueueModel, edges: Floats) -> Floats:
 
 def build_grid(model: QueueModel, step: float, span: float, times: Floats) -> Grid:
     steps = math.ceil(span / step) + 2
-    edges, work = step * np.arange(steps), model.service_work
+    edges, work = step * np.arange(steps, dtype=np.float64), model.service_work
     if isinstance(work, laws.ExponentialDistribution):
         done = np.maximum(np.diff(rate_integral(model.service_speed, edges)) / work.mean, 1e-200)
         stays, carries, in_service = -np.expm1(-done) / done, np.exp(-done), np.ones(1)

@@ -13,7 +13,7 @@ from vwait.queues.fluid.flow import Flow, Grid, run_flow
 from vwait.queues.fluid.grid import build_grid, choose_step, finest_scale, service_scale
 from vwait.queues.model import QueueModel
 from vwait.queues.points import WaitPoint, notice_at, rows_of
-from vwait.queues.rates import constant_from, rate_at, rate_breakpoints, rate_table
+from vwait.queues.rates import constant_from, rate_at, rate_breakpoints, rate_table, zero_from
 
 FEW_SERVERS = 50
 COARSE_STEPS_PER_SCALE = 25
@@ -50,14 +50,13 @@ class FluidAnswer(Schema):
     warnings: list[Notice]
 
 
-def _last_start(model: QueueModel) -> float:
-    """The time after which no service can start, if there is one."""
-    staffing, speed = rate_table(model.staffing), rate_table(model.service_speed)
-    if math.isfinite(constant_from(staffing)) and staffing.values[-1] == 0:
-        return constant_from(staffing)
-    if math.isfinite(constant_from(speed)) and speed.values[-1] == 0:
-        return constant_from(speed) + min(staffing.period, constant_from(staffing))
-    return math.inf
+def _last_start(model: QueueModel, horizon: float) -> float:
+    """The time by which whoever came up to `horizon` has started service or never will, if there is one."""
+    staffing = rate_table(model.staffing)
+    # Once nobody finishes, only a larger shift can let anyone in.
+    frozen = max(zero_from(model.service_speed), horizon) + min(staffing.period, constant_from(staffing))
+    paused_may_leave = model.patience is not None and model.shift_end == "preempt" and math.isfinite(staffing.period)
+    return min(zero_from(staffing), math.inf if paused_may_leave else frozen)
 
 
 def _first_span(model: QueueModel, horizon: float) -> float:
@@ -79,7 +78,7 @@ def _flow_past(model: QueueModel, times: Floats, progress: Progress) -> tuple[fl
         grid = build_grid(model, step, span, times)
         flow, until = Flow(*np.zeros((4, len(grid.arrivals)))), horizon / step + 1
         made = run_flow(grid, until, flow)
-        if flow.head[made - 1] >= until or span >= _last_start(model):
+        if flow.head[made - 1] >= until or span >= _last_start(model, horizon):
             return step, grid, Flow(*(column[:made] for column in flow))
         span, passes = span * (2 if passes < 8 else 16), passes + 1
 
@@ -140,7 +139,9 @@ def solve_fluid(request: FluidRequest, progress: Progress = no_progress) -> Flui
         FluidPoint,
         t=times,
         mean_wait=waits,
-        tail_probability=np.full(len(times), np.nan) if request.threshold is None else waits > request.threshold,
+        tail_probability=np.full(len(times), np.nan)
+        if request.threshold is None
+        else 1.0 * (waits > request.threshold),
         delay_probability=np.sign(waits),
         blocking_probability=flow.blocked[(times / step).astype(np.int64) + 1],
         mean_queue_length=np.where(waits > 0, np.maximum(present - busy, 0.0), 0.0),
