@@ -6,6 +6,10 @@ from vwait.queues.exact.solve import ExactAnswer, ExactRequest, check_exact, sol
 from vwait.queues.exact.waits import WaitQuestion
 from vwait.queues.fluid.solve import FluidAnswer, FluidRequest, check_fluid, solve_fluid
 from vwait.queues.model import QueueModel
+from vwait.queues.simulation.curves import simulated_curves
+from vwait.queues.simulation.levels import IntervalCounts, interval_counts
+from vwait.queues.simulation.records import TraceSimulationRequest, check_trace_simulation, simulate_traces
+from vwait.queues.simulation.solve import SimulateAnswer, SimulateRequest, check_simulate, simulate
 
 __all__ = [
     "ExactAnswer",
@@ -13,12 +17,22 @@ __all__ = [
     "ExactRequest",
     "FluidAnswer",
     "FluidRequest",
+    "IntervalCounts",
     "QueueModel",
+    "SimulateAnswer",
+    "SimulateRequest",
     "Snapshot",
+    "TraceSimulationRequest",
     "WaitQuestion",
     "check_exact",
     "check_fluid",
+    "check_simulate",
+    "check_trace_simulation",
     "exact_curves",
+    "interval_counts",
+    "simulate",
+    "simulate_traces",
+    "simulated_curves",
     "solve_exact",
     "solve_fluid",
 ]

@@ -1,0 +1,78 @@
+"""Simulated curves as arrays, from the phantom perspective."""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from vwait.core.arrays import Floats
+from vwait.core.progress import Progress, no_progress
+from vwait.queues.model import QueueModel
+from vwait.queues.rates import rate_at
+from vwait.queues.simulation import tallies
+from vwait.queues.simulation.batches import Batch, Simulator
+from vwait.queues.simulation.draws import Purpose
+from vwait.queues.simulation.serving import TIE
+from vwait.queues.simulation.tallies import Limits, Moments, Sightings
+
+
+class PhantomCurves(NamedTuple):
+    """One entry for each time, in the order asked. NaN does not exist."""
+
+    mean_wait: Floats
+    tail_probability: Floats
+    delay_probability: Floats
+    abandonment_probability: Floats
+    blocking_probability: Floats
+    mean_queue_length: Floats
+    occupancy: Floats
+    mean_number_in_system: Floats
+
+
+class SimulatedCurves(NamedTuple):
+    mean: PhantomCurves
+    std_error: PhantomCurves
+
+
+def _sightings(simulator: Simulator, batch: Batch, servers: Floats) -> Sightings:
+    customers, fates = batch.customers, batch.fates
+    present = np.zeros_like(fates.observed)
+    tallies.count_at_times(customers, fates.departure, simulator.times, present)
+    if simulator.station.preempts:
+        queued = np.maximum(present - servers, 0.0)
+    else:
+        queued = np.zeros_like(present)
+        tallies.count_at_times(customers, customers.arrival + fates.queued, simulator.times, queued)
+    patience = np.full(len(present), np.inf)
+    if simulator.patience_law is not None:
+        one_each = np.arange(len(present) + 1)
+        patience = simulator.draw(simulator.patience_law, batch.streams, Purpose.OBSERVER_PATIENCE, one_each)
+    return Sightings(fates.observed, present, queued, patience)
+
+
+def simulated_curves(
+    model: QueueModel,
+    times: Floats,
+    *,
+    replications: int,
+    seed: int = 0,
+    threshold: float | None = None,
+    progress: Progress = no_progress,
+) -> SimulatedCurves:
+    distinct, order = np.unique(np.asarray(times, dtype=np.float64), return_inverse=True)
+    simulator = Simulator(model, distinct[-1], seed, distinct)
+    servers = rate_at(model.staffing, distinct * TIE)
+    limits = Limits(servers, distinct * (TIE - 1), float(threshold or 0), float(model.capacity or math.inf))
+    batches = simulator.run(
+        replications, lambda batch: tallies.moments_of(_sightings(simulator, batch, servers), limits), progress
+    )
+    with np.errstate(invalid="ignore", over="ignore"):
+        moments = reduce(Moments.merged, batches)
+        tables = moments.mean, moments.std_error
+    for table in tables:
+        table[tallies.BUSY] /= np.where(servers > 0, servers, np.nan)
+        table[~np.isfinite(table)] = np.nan
+        if threshold is None:
+            table[tallies.TAIL] = np.nan
+    return SimulatedCurves(*(PhantomCurves(*np.maximum(table, 0.0)[:, order]) for table in tables))

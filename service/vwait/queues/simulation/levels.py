@@ -1,0 +1,62 @@
+"""Service levels of real arrivals by interval, for comparing rosters on the same customers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vwait.core.arrays import Floats, Integers
+from vwait.core.errors import InputError
+from vwait.core.progress import Progress, no_progress
+from vwait.queues.model import QueueModel
+from vwait.queues.simulation.batches import Batch, Simulator
+from vwait.queues.simulation.serving import TIE
+
+MOST_CELLS = 30_000_000
+
+
+class IntervalCounts(NamedTuple):
+    """Arrivals by replication and interval."""
+
+    admitted: Integers
+    on_time: Integers  # those admitted whose offered wait is at most the threshold
+
+    @property
+    def level(self) -> Floats:
+        """The share on time in each interval; NaN where nobody was admitted."""
+        total = self.admitted.sum(axis=0)
+        return self.on_time.sum(axis=0) / np.where(total > 0, total, np.nan)
+
+    @property
+    def std_error(self) -> Floats:
+        """Of a ratio of means over replications, by the delta method."""
+        count = len(self.admitted)
+        squares = np.square(self.on_time - self.level * self.admitted).sum(axis=0)
+        return np.sqrt(squares * count / (count - 1 or np.nan)) / np.maximum(self.admitted.sum(axis=0), 1)
+
+
+def interval_counts(
+    model: QueueModel,
+    edges: Floats,
+    threshold: float,
+    *,
+    replications: int,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> IntervalCounts:
+    """Interval i runs from `edges[i]` up to `edges[i + 1]`. One seed gives the same customers whatever the roster."""
+    intervals = len(edges) - 1
+    if replications * intervals > MOST_CELLS:
+        raise InputError("There are too many replications for this many intervals: ask for fewer of either.")
+
+    def count(batch: Batch) -> Integers:
+        rows, replication = batch.arrivals()
+        arrival, offered = batch.customers.arrival[rows], batch.fates.offered[rows]
+        # An extra interval on either side takes those who arrive outside the edges.
+        cells = replication * (intervals + 2) + np.searchsorted(edges, arrival * TIE, side="right")
+        size = (len(batch.customers.offsets) - 1) * (intervals + 2)
+        flags = ~np.isnan(offered), arrival + offered <= (arrival + threshold) * TIE
+        counts = np.array([np.bincount(cells[flag], minlength=size) for flag in flags], dtype=np.int32)
+        return counts.reshape(2, -1, intervals + 2)[:, :, 1:-1]
+
+    batches = Simulator(model, edges[-1], seed).run(replications, count, progress)
+    return IntervalCounts(*np.concatenate(list(batches), axis=1))

@@ -1,0 +1,79 @@
+"""Simulated traces: one row for each arrival."""
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import ConfigDict, Field
+
+from vwait.core.errors import InputError
+from vwait.core.progress import Progress, no_progress
+from vwait.core.schema import Schema
+from vwait.queues.model import EXAMPLE_MODEL, QueueModel
+from vwait.queues.rates import rate_at
+from vwait.queues.simulation.batches import Batch, Seed, Simulator
+from vwait.queues.simulation.serving import TIE
+from vwait.queues.simulation.tallies import count_at_arrivals
+from vwait.traces import Outcome, Records
+
+MOST_ROWS = 20_000_000
+
+
+class TraceSimulationRequest(Schema):
+    """A model, and how much of it to record."""
+
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"model": EXAMPLE_MODEL, "horizon": 16, "replications": 100, "seed": 1}]}
+    )
+
+    model: QueueModel
+    horizon: float = Field(gt=0, le=1e12, description="Arrivals stop here. Those admitted are followed to the end.")
+    replications: int = Field(100, ge=1, le=1_000_000, description="How many independent runs.")
+    seed: Seed = 0
+
+
+def check_trace_simulation(request: TraceSimulationRequest) -> None:
+    """Refuse a run that is too large to finish or to hold."""
+    simulator = Simulator(request.model, request.horizon, request.seed)
+    simulator.check(request.replications)
+    if (rows := simulator.arrivals * request.replications) > MOST_ROWS * 1.001:
+        raise InputError(
+            f"The traces would hold about {rows:.3g} customers, and the limit is {MOST_ROWS:,}: ask for at most "
+            f"{int(MOST_ROWS / simulator.arrivals):,} replications, or use /v1/simulate, which stores nothing.",
+            code="too_much_work",
+        )
+
+
+def _columns(simulator: Simulator, batch: Batch, first: int) -> list[NDArray]:
+    customers, fates = batch.customers, batch.fates
+    ahead = np.zeros(len(customers.arrival))
+    if simulator.station.preempts:
+        count_at_arrivals(customers, fates.departure, ahead)
+        ahead = np.maximum(ahead - rate_at(simulator.model.staffing, customers.arrival * TIE), 0.0)
+    else:
+        count_at_arrivals(customers, customers.arrival + fates.queued, ahead)
+    rows, replication = batch.arrivals()
+    arrival, offered, wait = customers.arrival[rows], fates.offered[rows], fates.queued[rows]
+    blocked, unfinished = np.isnan(offered), np.isinf(wait)
+    outcome = np.full(len(rows), Outcome.SERVED, np.uint8)
+    outcome[wait < offered], outcome[blocked], outcome[unfinished] = (
+        Outcome.ABANDONED,
+        Outcome.BLOCKED,
+        Outcome.UNFINISHED,
+    )
+    wait[blocked], wait[unfinished] = np.nan, simulator.horizon - arrival[unfinished]
+    numbers = (replication + batch.streams.first - first).astype(np.int32)
+    return [numbers, arrival, wait, outcome, fates.service[rows], ahead[rows]]
+
+
+def simulate_traces(request: TraceSimulationRequest, progress: Progress = no_progress, *, first: int = 0) -> Records:
+    """Replications labelled from `first + 1`. A later `first` continues the streams, as if the run had been longer.
+
+    Customers present at time zero get no row, since they did not arrive.
+    """
+    check_trace_simulation(request)
+    simulator = Simulator(request.model, request.horizon, request.seed)
+    batches = simulator.run(request.replications, lambda batch: _columns(simulator, batch, first), progress, first)
+    pieces = list(zip(*batches, strict=True))
+    # Joined one column at a time, so that the traces are never held twice.
+    replication, arrival, wait, outcome, service, ahead = (np.concatenate(pieces.pop(0)) for _ in range(len(pieces)))
+    labels = [str(first + number + 1) for number in range(request.replications)]
+    return Records(labels, replication, arrival, wait, outcome, service, {"queue_length": ahead})
