@@ -1,40 +1,155 @@
 """From uploaded files to records."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
 import polars as pl
 
+from vwait.core.arrays import nullable
 from vwait.core.errors import InputError
+from vwait.core.schema import Notice
+from vwait.importing import checks, limits
+from vwait.importing.formats.containers import unpack
+from vwait.importing.formats.opening import open_table
+from vwait.importing.formats.table import FrameTable, Table
+from vwait.importing.interpreting import Reading, interpret
 from vwait.importing.options import ImportOptions
-from vwait.importing.results import Imported, Part, UploadedFile
-from vwait.traces import Records
+from vwait.importing.phrases import counted, quoted
+from vwait.importing.replications import read_period
+from vwait.importing.results import Imported, Part, PreviewRow, UploadedFile
+from vwait.importing.roles import header_score
+from vwait.traces import Outcome, Records
+from vwait.traces.clock import format_time
 
-NAMES = {"replication": ("replication", "rep", "run", "i"), "arrival": ("arrival", "t"), "wait": ("wait", "v(t)")}
+PREVIEW_ROWS = 10
 
 
 def read_traces(files: Sequence[UploadedFile], options: ImportOptions) -> Imported:
-    """Read every file, or raise `InputError`."""
-    try:
-        frames = [(pl.read_json if f.content.lstrip()[:1] == b"[" else pl.read_csv)(f.content) for f in files]
-    except pl.exceptions.PolarsError as error:
-        raise InputError(f"Cannot read the file: {error}") from error
-    results = [read_frame(frame, options) for frame in frames]
-    return Imported([result.parts[0] for result in results], 0, results[0].mapping, [], results[0].columns, [])
+    """Read every file and archive member, or raise `InputError` for the first that cannot be read."""
+    readings: dict[int, Reading] = {}
+    undated: dict[int, UploadedFile] = {}
+    rows = 0
+    for place, file in enumerate(unpack(files)):
+        try:
+            readings[place] = _read_file(file, options)
+        except InputError as error:
+            if error.code != "ambiguous_dates":
+                raise
+            undated[place] = file
+        rows += len(readings[place].part.records) if place in readings else 0
+        limits.check_limit(rows, limits.MAX_ROWS, "rows")
+    # With one file a day, 13/04/2024 in one settles 03/04/2024 in another.
+    orders = {reading.date_order for reading in readings.values()} - {None}
+    settled = options.model_copy(update={"date_order": orders.pop()}) if len(orders) == 1 else options
+    readings |= {place: _read_file(file, settled) for place, file in undated.items()}
+    if not readings:
+        raise InputError("The upload holds no file: send one as the body, or several as a multipart form.")
+    return _gather([readings[place] for place in sorted(readings)])
 
 
 def read_frame(frame: pl.DataFrame, options: ImportOptions) -> Imported:
-    """Read a table that is already in memory."""
-    mapping = {role: name for role, names in NAMES.items() for name in frame.columns if name.lower() in names}
-    mapping |= {role: name for role in NAMES if (name := getattr(options, role)) in frame.columns}
-    if "arrival" not in mapping or "wait" not in mapping or frame.is_empty():
-        raise InputError("No arrivals and waits were found: name their columns.", columns=frame.columns)
-    arrival, wait = (
-        frame[mapping[role]].cast(pl.Float64, strict=False).to_numpy(writable=True) for role in ("arrival", "wait")
+    """Read a table that is already in memory, by the same rules as a file."""
+    return _gather([_read(lambda: FrameTable(frame.lazy()), options, None)])
+
+
+def _read_file(file: UploadedFile, options: ImportOptions) -> Reading:
+    score = partial(header_score, options=options)
+    return _read(lambda: open_table(file.content, options, score), options, file.name)
+
+
+def _read(opener: Callable[[], Table], options: ImportOptions, source: str | None) -> Reading:
+    read_period(options.period)
+    table = None
+    try:
+        with _library_faults_refused():
+            table = opener()
+            return interpret(table, options, source)
+    except InputError as error:
+        if table:
+            error.facts.setdefault("columns", table.names)
+        if source:
+            error.facts["file"] = source
+            error.args = (f"In {quoted(source)}: {error}",)
+        raise
+
+
+@contextmanager
+def _library_faults_refused() -> Iterator[None]:
+    """polars and the workbook reader fail on damaged content, at times with a panic, which is no `Exception`."""
+    try:
+        yield
+    except BaseException as error:
+        if not isinstance(error, pl.exceptions.PolarsError | OSError) and type(error).__name__ != "PanicException":
+            raise
+        reason = quoted(str(error).partition("\n")[0])
+        raise InputError(f"The file is damaged or of an odd make ({reason}): save it again, as CSV.") from error
+
+
+def _gather(readings: list[Reading]) -> Imported:
+    first = readings[0]
+    parts = _tell_runs_apart(readings)
+    for part in parts:
+        if (part.records.clock is None) != (first.part.records.clock is None) or (
+            part.records.clock
+            and first.part.records.clock
+            and part.records.clock.period != first.part.records.clock.period
+        ):
+            names = f"{quoted(first.part.source or 'the first file')} and {quoted(part.source or 'a later one')}"
+            raise InputError(f"The times of {names} are of different kinds: upload them to different datasets.")
+    limits.check_limit(sum(len(part.records.labels) for part in parts), limits.MAX_LABELS, "replications")
+    clock = first.part.records.clock
+    parts = [replace(part, records=replace(part.records, clock=clock)) for part in parts]
+    records = [part.records for part in parts]
+    return Imported(
+        parts=parts,
+        skipped=sum(reading.skipped for reading in readings),
+        mapping=first.mapping,
+        warnings=[*_merge_warnings(readings), *checks.check_unfinished(records), *checks.check_weekdays(records)],
+        columns=first.columns,
+        preview=_preview(records[0]),
     )
-    if not (np.isfinite(arrival).all() and np.isfinite(wait).all() and (wait >= 0).all()):
-        raise InputError("Arrivals and waits must be finite numbers, and waits not negative.", columns=frame.columns)
-    named = "replication" in mapping
-    labels, codes = np.unique(frame[mapping["replication"]] if named else np.ones(len(wait), int), return_inverse=True)
-    records = Records([str(x) for x in labels], codes.astype(np.int32), arrival, wait, np.zeros(len(wait), np.uint8))
-    return Imported([Part(records, named, None)], 0, mapping, [], frame.columns, [])
+
+
+def _tell_runs_apart(readings: list[Reading]) -> list[Part]:
+    """Simulated runs in separate files start on the same date, and must not merge into the same days."""
+    dates = Counter(label for reading in readings if reading.is_own_run for label in reading.part.records.labels)
+    parts = [reading.part for reading in readings]
+    if max(dates.values(), default=1) == 1:
+        return parts
+    return [
+        replace(part, records=replace(part.records, labels=[f"{run}/{label}" for label in part.records.labels]))
+        for run, part in enumerate(parts, 1)
+    ]
+
+
+def _merge_warnings(readings: list[Reading]) -> list[Notice]:
+    """Of several files, one example of each kind of warning."""
+    if len(readings) == 1:
+        return readings[0].warnings
+    files = Counter(code for reading in readings for code in {warning.code for warning in reading.warnings})
+    merged: dict[str, Notice] = {}
+    for number, reading in enumerate(readings, 1):
+        for warning in reading.warnings:
+            others = f" (and {counted(files[warning.code] - 1, 'other file')})" * (files[warning.code] > 1)
+            name = quoted(reading.part.source) if reading.part.source else f"file {number}"
+            merged.setdefault(warning.code, Notice(code=warning.code, message=f"In {name}{others}: {warning.message}"))
+    return list(merged.values())
+
+
+def _preview(records: Records) -> list[PreviewRow]:
+    return [
+        PreviewRow.model_validate(
+            {
+                "replication": records.labels[records.replication[row]],
+                "arrival": float(records.arrival[row]),
+                "clock_time": format_time(records.arrival[row], records.clock) if records.clock else None,
+                "wait": nullable(records.wait[row]),
+                "service": None if records.service is None else nullable(records.service[row]),
+                "outcome": Outcome(records.outcome[row]).name.lower(),
+            }
+        )
+        for row in range(min(PREVIEW_ROWS, len(records)))
+    ]

@@ -4,4 +4,4 @@ from vwait.importing import ImportOptions, UploadedFile, read_traces
 
 
 def warm_up() -> None:
-    read_traces([UploadedFile(None, b"arrival,wait\n1,0\n")], ImportOptions())
+    read_traces([UploadedFile(None, b"arrival,wait\n09:30,0:00:20\n")], ImportOptions())

@@ -1,0 +1,181 @@
+"""Arrival, wait and outcome of each row, from whichever columns determine them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from vwait.core.arrays import Flags, Floats
+from vwait.core.errors import InputError
+from vwait.importing.durations import Durations
+from vwait.importing.phrases import counted, quoted
+from vwait.importing.recipes import Ingredients, Recipe, unclear_start
+from vwait.importing.rounding import grain, round_to_zero
+from vwait.importing.timeline import Timeline
+from vwait.importing.vocabulary import BY_WAIT, NOT_SERVED
+from vwait.traces import Outcome
+
+
+class Customers(NamedTuple):
+    """For every row, alive or not. `arrival` is on the timeline; the outcomes are in `Rows.outcome`."""
+
+    arrival: Floats
+    wait: Floats
+    service: Floats | None
+    ticks: float = 1
+    """Steps of a numeric timeline in one unit of the waits."""
+
+
+def read_customers(timeline: Timeline, recipe: Recipe) -> Customers:
+    rows, durations = timeline.rows, Durations(timeline)
+    if recipe.anchor == "start" and rows.roles.is_vague("start") and _start_is_arrival(durations):
+        timeline.rename_anchor("arrival")
+        recipe = Recipe(("arrival",), recipe.wait)
+    wait = _wait_by(recipe.wait, durations).copy()
+    if recipe.wait == ("wait",) and rows.has("arrival"):
+        _refuse_times_of_day(wait, timeline)
+        if rows.has("start"):
+            _compare_with_start(wait, durations)
+    _settle_outcomes(wait, durations)
+    round_to_zero(wait, recipe.wait, durations)
+    arrival = _arrival_by(recipe.arrival, wait, durations)
+    rows.skip(np.isnan(arrival) & np.isnan(wait), "rows_without_times", "have neither an arrival nor a wait")
+    rows.reject(np.isnan(arrival), "no arrival time", recipe.anchor if len(recipe.arrival) == 1 else None)
+    if not (rows.alive & ~np.isnan(wait)).any():
+        source = quoted(rows.name(recipe.wait[0]))
+        raise InputError(
+            f"Every wait is missing (read from the column {source}): name the right column with `wait` or `start`.",
+            code="no_waits",
+            option="wait",
+            candidates=rows.table.names,
+        )
+    rows.reject((rows.outcome == Outcome.SERVED) & np.isnan(wait), "no wait for a served customer", recipe.wait[0])
+    return Customers(arrival, wait, _service(wait, durations), durations.ticks)
+
+
+def _wait_by(parts: Ingredients, durations: Durations) -> Floats:
+    match parts:
+        case ("wait",):
+            return durations.of("wait")
+        case ("start", "arrival"):
+            return durations.between("arrival", "start")
+        case ("sojourn", "service"):
+            return durations.of("sojourn") - durations.of("service")
+        case ("end", "service", "arrival"):
+            return durations.between("arrival", "end") - durations.of("service")
+        case _:
+            return durations.of("sojourn") - durations.between("start", "end")
+
+
+def _arrival_by(parts: Ingredients, wait: Floats, durations: Durations) -> Floats:
+    timeline = durations.timeline
+    if parts == ("arrival",):
+        return timeline.moments("arrival").wall
+    earlier = durations.of("sojourn") if "sojourn" in parts else wait
+    if "service" in parts:
+        earlier = earlier + np.where(timeline.rows.outcome == Outcome.SERVED, durations.of("service"), 0)
+    earlier = np.where((timeline.rows.outcome == Outcome.BLOCKED) & np.isnan(earlier), 0, earlier) * durations.ticks
+    timeline.rows.reject(earlier < 0, "a negative duration", parts[1] if timeline.rows.has(parts[1]) else None)
+    return timeline.wall_before(parts[0], np.rint(earlier) if timeline.is_clock else earlier)
+
+
+def _start_is_arrival(durations: Durations) -> bool:
+    """A lone `start time` is the arrival if the wait fits between it and the end, and service's start if not."""
+    rows = durations.rows
+    if not rows.has("end", "service", "wait"):
+        raise unclear_start(rows.name("start"))
+    spare = durations.between("start", "end") - durations.of("service")
+    wait = durations.of("wait")
+    telling = (wait > 0) & ~np.isnan(spare)
+    with_wait, without = np.abs(spare - wait)[telling].sum(), np.abs(spare)[telling].sum()
+    if min(with_wait, without) > max(with_wait, without) / 3:
+        raise unclear_start(rows.name("start"))
+    return bool(with_wait < without)
+
+
+def _refuse_times_of_day(wait: Floats, timeline: Timeline) -> None:
+    """A `queue time` of 09:30:05 beside an arrival at 09:30:00 is a moment, not a duration."""
+    rows = timeline.rows
+    if timeline.is_clock and "wait" not in rows.roles.given and rows.roles.kinds[rows.name("wait")] == "time":
+        times = timeline.moments("arrival").wall[:1000] / 1e6 % 86_400
+        if np.mean((np.abs(wait[:1000] - times) < 1800) & (times > 4 * 3600)) > 0.5:
+            raise InputError(
+                f"The column {quoted(rows.name('wait'))} seems to hold times of day, not waits: name the waits with "
+                "`wait`, or the start of service with `start`.",
+                code="ambiguous_column",
+                option="wait",
+                candidates=rows.table.names,
+            )
+
+
+def _compare_with_start(wait: Floats, durations: Durations) -> None:
+    """Fill gaps in the wait column from the start of service, and warn where the two disagree."""
+    rows = durations.rows
+    implied = _optional(durations, "arrival", "start")
+    served = rows.alive & ((rows.outcome == Outcome.SERVED) | (rows.outcome == BY_WAIT))
+    np.copyto(wait, implied, where=served & np.isnan(wait))
+    compared = served & ~np.isnan(implied)
+    # Systems stamp their columns a moment apart, and round each on its own.
+    slack = 1.01 * (grain(wait) + grain(implied)) + (2 if durations.timeline.is_clock else 1e-9)
+    off = np.flatnonzero(compared & (np.abs(wait - implied) > slack + 0.01 * np.abs(wait)))
+    if len(off) > 0.01 * np.count_nonzero(compared):
+        place = rows.place_of(rows.table.line_numbers(off[:3].tolist()), len(off))
+        rows.warn(
+            "wait_disagrees",
+            f"The wait in {quoted(rows.name('wait'))} disagrees with {quoted(rows.name('start'))} minus "
+            f"{quoted(rows.name('arrival'))} on {place} (first {wait[off[0]]:g} against {implied[off[0]]:g}). The "
+            "wait column was used; give `wait=none` to use the difference.",
+        )
+
+
+def _optional(durations: Durations, first: str, later: str | None = None) -> Floats:
+    """A duration, or the time between two roles, that the file can be read without: all NaN if it cannot be had."""
+    rows, parts = durations.rows, [first, later] if later else [first]
+    try:
+        if rows.has(*parts):
+            return durations.between(first, later) if later else durations.of(first)
+    except InputError as error:
+        if parts[-1] in durations.timeline.needed:
+            raise
+        rows.warn("column_ignored", f"The column {quoted(rows.roles.columns.pop(parts[-1]))} was left out. {error}")
+    return np.full(len(rows), np.nan)
+
+
+def _settle_outcomes(wait: Floats, durations: Durations) -> None:
+    """Someone who left with no start of service abandoned; someone who did neither was still waiting."""
+    rows, outcome = durations.rows, durations.rows.outcome
+    left: Flags = outcome == Outcome.ABANDONED
+    unsure = (outcome == BY_WAIT) | (outcome == NOT_SERVED)
+    lacking = np.isnan(wait) & (unsure | left) & rows.alive
+    if rows.has("gave_up"):
+        until = _optional(durations, "arrival", "gave_up")
+        gave_up = (until > 0) & (lacking | (unsure & (np.abs(until - wait) <= grain(wait))))
+        wait[gave_up & lacking], outcome[gave_up] = until[gave_up & lacking], Outcome.ABANDONED
+        lacking &= ~gave_up
+    if lacking.any():
+        stay = _optional(durations, "sojourn") if rows.has("sojourn") else _optional(durations, "arrival", "end")
+        gone = lacking & (stay >= 0) & ~(unsure & (_optional(durations, "service") > 0))
+        if count := int(np.count_nonzero(gone & (outcome == BY_WAIT))):
+            message = f"{counted(count, 'customer')} left with no start of service, and count as having abandoned."
+            rows.warn("abandonment_inferred", message)
+        wait[gone], outcome[gone] = stay[gone], Outcome.ABANDONED
+    missing = np.isnan(wait)
+    outcome[((outcome == BY_WAIT) | (outcome == NOT_SERVED)) & missing] = Outcome.UNFINISHED
+    outcome[outcome == BY_WAIT] = Outcome.SERVED
+    outcome[outcome == NOT_SERVED] = Outcome.ABANDONED
+    wait[outcome == Outcome.BLOCKED] = np.nan
+
+
+def _service(wait: Floats, durations: Durations) -> Floats | None:
+    rows = durations.rows
+    if rows.has("service"):
+        service = _optional(durations, "service")
+        if "service" in durations.timeline.needed:
+            rows.reject((service < -1e-9) & (rows.outcome == Outcome.SERVED), "a negative service time", "service")
+    elif rows.has("start", "end"):
+        service = _optional(durations, "start", "end")
+    elif rows.has("arrival", "end"):
+        service = _optional(durations, "arrival", "end") - wait
+    else:
+        return None
+    service = np.where((rows.outcome == Outcome.SERVED) & (service >= 0), service, np.nan)
+    return None if np.isnan(service).all() else service

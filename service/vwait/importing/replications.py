@@ -1,0 +1,167 @@
+"""Sort rows into replications: the runs that the file names, cut into days, weeks or other periods."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from vwait.core.arrays import Floats, Integers
+from vwait.core.errors import InputError
+from vwait.importing import limits
+from vwait.importing.days import DAY
+from vwait.importing.formats.delimited import BANNER
+from vwait.importing.phrases import quoted
+from vwait.importing.rows import Rows
+from vwait.importing.timeline import Timeline
+from vwait.importing.values import units
+from vwait.importing.values.dates import FIRST_MONDAY, date_text
+from vwait.importing.values.grammar import MICROSECONDS
+from vwait.importing.vocabulary import ROLE_NAMES
+from vwait.traces import Clock, TextColumn
+
+_DAYS = {"day": 1, "week": 7}
+
+
+class Replications(NamedTuple):
+    """Of the live rows."""
+
+    labels: Sequence[str]
+    codes: NDArray[np.int32]
+    arrival: Floats
+    named: bool
+    clock: Clock | None = None
+    period: float | None = None
+    """The length of a replication in the unit of `arrival`, where they were cut from one log."""
+
+
+def read_period(text: str | None) -> str | float | None:
+    if not text or not text.strip():
+        return None
+    if (word := text.strip().lower()) in _DAYS:
+        return word
+    if re.fullmatch(r"(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", word, re.ASCII) and 1e-9 <= float(word) <= limits.MAX_MAGNITUDE:
+        return float(word)
+    raise InputError(f"`period` is {quoted(text)}: give day, week or a positive number.", option="period")
+
+
+def read_runs(timeline: Timeline) -> TextColumn | None:
+    """The run of every row, where the file tells runs apart."""
+    rows, calendar = timeline.rows, timeline.calendar
+    days = calendar.days_beside(timeline.anchor) if not timeline.is_clock and rows.has("date") else None
+    if calendar.is_dated and "replication" not in rows.roles.given and rows.has("replication"):
+        name = units.split_unit(rows.name("replication"))[0]
+        if re.fullmatch(ROLE_NAMES["replication"][-1], name):  # `day` says no more than the dates do.
+            del rows.roles.columns["replication"]
+    rows.roles.require("replication")
+    runs = _banner_runs(rows)
+    if rows.has("replication"):
+        labels = rows.labels("replication")
+        if labels.values or "replication" in rows.roles.given:
+            rows.reject(labels.codes < 0, "no replication", "replication")
+            runs = labels
+        else:
+            del rows.roles.columns["replication"]
+    if days is None:
+        return runs
+    numbers, codes = _compact(np.nan_to_num(days).astype(np.int64))
+    return _combine(runs, [date_text(number) for number in numbers], codes)
+
+
+def _banner_runs(rows: Rows) -> TextColumn | None:
+    banners = [banner for _, title in rows.banners if (banner := BANNER.fullmatch(title))]
+    if not banners:
+        return None
+    several = len({banner["scenario"] for banner in banners}) > 1
+    if several:
+        rows.warn("mixed_scenarios", "The file holds several scenarios, whose runs are pooled: upload each on its own.")
+    names = [f"{banner['scenario']}-{banner['run']}" if several else str(int(banner["run"])) for banner in banners]
+    firsts = [first for first, _ in rows.banners]
+    # JaamSim may announce every run but the first.
+    names, firsts = ["0" if "1" in names else "1", *names], [0, *firsts]
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    codes = np.repeat(np.array([numbers[name] for name in names], np.int32), np.diff([*firsts, len(rows)]))
+    return TextColumn(codes, list(numbers))
+
+
+def cut(timeline: Timeline, arrival: Floats, runs: TextColumn | None) -> Replications:
+    """`arrival` and `runs` are of the live rows."""
+    period, calendar = read_period(timeline.rows.options.period), timeline.calendar
+    if timeline.is_clock and isinstance(period, float):
+        period = {86_400.0: "day", 604_800.0: "week"}.get(period, period)
+    if timeline.is_clock and not isinstance(period, float):
+        return _cut_by_calendar(timeline, arrival, runs, period or ("week" if calendar.has_weekdays else "day"))
+    if timeline.is_clock:
+        arrival = (arrival - np.floor(arrival.min() / DAY) * DAY) / MICROSECONDS
+    elif period == "day" and calendar.is_dated:
+        period = None
+    if period is None:
+        labels = _combine(runs, None, np.zeros(len(arrival), np.int32))
+        return Replications(labels.values, labels.codes, arrival, runs is not None)
+    length = period if isinstance(period, float) else _length_in_file_unit(timeline, period)
+    limits.check_limit(int(np.abs(arrival).max() / length), 10**12, "periods", "give a longer `period`")
+    places, within = np.divmod(arrival, length)
+    numbers, codes = _compact(places.astype(np.int64))
+    labels = _combine(runs, [str(number + 1) for number in numbers], codes)
+    return Replications(labels.values, labels.codes, within, runs is not None, period=length)
+
+
+def _length_in_file_unit(timeline: Timeline, period: str) -> float:
+    unit = timeline.unit or units.UNITS.get(timeline.rows.options.wait_unit or "")
+    if unit is None or timeline.calendar.is_dated:
+        raise InputError(
+            f"The times are plain numbers, so a {period} has no known length: give `period` as a number in their "
+            "unit, such as 1440 for a day of minutes.",
+            option="period",
+        )
+    return _DAYS[period] * units.DAY / unit
+
+
+def _cut_by_calendar(timeline: Timeline, wall: Floats, runs: TextColumn | None, period: str) -> Replications:
+    calendar, days = timeline.calendar, _DAYS[period]
+    if period == "week" and not (calendar.is_dated or calendar.has_weekdays):
+        raise InputError("Weeks need dates: name their column with `date`, or leave `period` out.", option="period")
+    origin = FIRST_MONDAY if period == "week" else 0
+    if np.abs(wall).max() > 8e15:
+        raise InputError("Some arrivals fall centuries away: check the durations and `wait_unit`.", option="wait_unit")
+    places = np.floor((wall - origin * DAY) / (days * DAY))
+    arrival = (wall - (places * days + origin) * DAY) / MICROSECONDS
+    numbers, codes = _compact(places.astype(np.int64) if calendar.is_dated else np.maximum(places, 0).astype(np.int64))
+    names: list[str] | None = None
+    if calendar.is_dated:
+        names = [date_text(number * days + origin) for number in numbers]
+    elif len(numbers) > 1:
+        names = [str(number + 1) for number in numbers]
+    labels = _combine(runs, names, codes)
+    clock = Clock(period="week" if period == "week" else "day", timezone=timeline.zone)
+    return Replications(
+        labels.values, labels.codes, arrival, calendar.is_dated or runs is not None, clock, days * units.DAY
+    )
+
+
+def _combine(runs: TextColumn | None, periods: list[str] | None, codes: NDArray[np.int32]) -> TextColumn:
+    """Labels for the pairs of run and period that have rows."""
+    if runs is None:
+        return TextColumn(codes, periods or ["1"])
+    if periods is None:
+        used, codes = _compact(runs.codes)
+        return TextColumn(codes, [runs.values[run] for run in used])
+    pairs, codes = _compact(np.maximum(runs.codes, 0).astype(np.int64) * len(periods) + codes)
+    names = [(runs.values[pair // len(periods)], periods[pair % len(periods)]) for pair in pairs]
+    return TextColumn(codes, [period if run == period else f"{run}/{period}" for run, period in names])
+
+
+def _compact(keys: Integers) -> tuple[list[int], NDArray[np.int32]]:
+    """The different keys in rising order, and each row's place among them."""
+    low, high = int(keys.min()), int(keys.max())
+    if high - low < limits.MAX_LABELS:
+        shifted = keys - low if low else keys
+        present = np.zeros(high - low + 1, np.bool_)
+        present[shifted] = True
+        codes = shifted if present.all() else (np.cumsum(present, dtype=np.int32) - 1)[shifted]
+        return (np.flatnonzero(present) + low).tolist(), codes.astype(np.int32, copy=False)
+    distinct = pl.Series(keys).unique().sort().to_numpy()
+    limits.check_limit(len(distinct), limits.MAX_LABELS, "replications", "give a longer `period`")
+    return distinct.tolist(), np.searchsorted(distinct, keys).astype(np.int32)

@@ -1,0 +1,164 @@
+"""Which column plays which role, and which of them give the arrival and the wait."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from vwait.core.errors import InputError
+from vwait.importing.formats.table import Table
+from vwait.importing.options import ImportOptions
+from vwait.importing.phrases import listed, quoted
+from vwait.importing.values.kinds import NO, YES, Kind, column_kind, is_missing
+from vwait.importing.values.units import split_unit, words_of
+from vwait.importing.vocabulary import ROLE_NAMES, VAGUE_ARRIVAL, VAGUE_START
+
+MOMENTS = ("arrival", "start", "end", "time", "gave_up")
+DURATIONS = ("wait", "service", "sojourn")
+EVENT_ROLES = ("entity", "event", "time")
+OPTION_ROLES = ("replication", "arrival", "wait", "start", "end", "service", "sojourn", "date", "outcome", *EVENT_ROLES)
+
+_PATTERNS = {role: [re.compile(tier) for tier in tiers] for role, tiers in ROLE_NAMES.items()}
+_KINDS: dict[str, Sequence[Kind]] = {
+    **dict.fromkeys(MOMENTS, ("number", "time", "datetime", "empty")),
+    **dict.fromkeys(DURATIONS, ("number", "time", "duration", "empty")),
+    "date": ("date", "number"),
+    "queue_length": ("number", "empty"),
+}
+
+
+@dataclass
+class Roles:
+    columns: dict[str, str] = field(default_factory=dict)
+    given: set[str] = field(default_factory=set)
+    """The roles that the user named."""
+    doubts: dict[str, list[str]] = field(default_factory=dict)
+    """The roles that several columns could play."""
+    kinds: dict[str, Kind] = field(default_factory=dict)
+
+    def offers(self, role: str) -> bool:
+        return role in self.columns or role in self.doubts
+
+    def require(self, role: str) -> None:
+        if role in self.doubts:
+            raise InputError(
+                f"The columns {listed(self.doubts[role])} could each be the {role}: choose one with `{role}`.",
+                code="ambiguous_column",
+                option=role,
+                candidates=self.doubts[role],
+            )
+
+    def is_vague(self, role: str) -> bool:
+        """Whether the role rests on a name such as `time` or `start time`, which could mean other things."""
+        if role in self.given or role not in self.columns or (name := split_unit(self.columns[role])[0]) == role:
+            return False
+        return re.fullmatch(VAGUE_ARRIVAL if role == "arrival" else VAGUE_START, name) is not None
+
+
+def header_score(cells: Sequence[str], options: ImportOptions) -> int:
+    """How many different roles these cells name. Words that are also values, such as `served`, do not count."""
+    given = {tuple(words_of(name)) for role in OPTION_ROLES if (name := getattr(options, role)) and not name.isdigit()}
+    found: set[object] = set()
+    for cell in cells[:200]:
+        if cell and not cell[0].isdigit():
+            found.add(words if (words := tuple(words_of(cell))) in given else _role_named(cell[:200]))
+    return len(found - {None, ()})
+
+
+@lru_cache(maxsize=4096)
+def _role_named(cell: str) -> str | None:
+    name = split_unit(cell)[0]
+    if name in ("served", "answered", "seen", "completed", "finished", "done"):
+        return None
+    if name.startswith("this "):
+        return name
+    return next((role for role in OPTION_ROLES if any(tier.fullmatch(name) for tier in _PATTERNS[role])), None)
+
+
+def find_column(table: Table, wanted: str, option: str) -> str:
+    """By exact name, by name in any case and spacing, or by position."""
+    plain = " ".join(wanted.split())
+    if plain in table.names:
+        return plain
+    alike = [name for name in table.names if name.casefold() == plain.casefold()]
+    alike = alike or [name for name in table.names if words_of(name) == words_of(plain) != []]
+    if len(alike) == 1:
+        return alike[0]
+    position = re.fullmatch(r"(?:#|col(?:umn)?[ _]?)?([0-9]{1,4})", plain.casefold())
+    if position and 1 <= int(position[1]) <= len(table.names):
+        return table.names[int(position[1]) - 1]
+    choices = listed(table.names, "or", 30) + ", or " if table.has_header else ""
+    raise InputError(
+        f"The file has no column {quoted(wanted)}: give `{option}` as {choices}a position, 1 to {len(table.names)}.",
+        code="unknown_column",
+        option=option,
+        candidates=table.names,
+    )
+
+
+def find_roles(table: Table, options: ImportOptions, layout: Mapping[str, str]) -> Roles:
+    """Options come first, then columns named for their role, then the layout, then everyday names."""
+    roles = Roles(kinds={name: column_kind(cells) for name, cells in table.sample.items()})
+    refused = set()
+    for role in OPTION_ROLES:
+        if (wanted := (getattr(options, role) or "").strip()).casefold() == "none" and wanted not in table.names:
+            refused.add(role)
+        elif wanted:
+            roles.columns[role] = find_column(table, wanted, role)
+            roles.given.add(role)
+    # A repeated name has its position added, and is as good a candidate as the first.
+    names = {name: split_unit(re.sub(r" \(\d+\)$", "", name))[0] for name in table.names}
+    for role in dict.fromkeys([*layout, *ROLE_NAMES]):
+        if role in roles.given or role in refused:
+            continue
+        # The same column may be the arrival of a plain log or the time of an event log.
+        taken = [name for other, name in roles.columns.items() if role not in EVENT_ROLES or other in roles.given]
+        free = {name: words for name, words in names.items() if name not in taken}
+        candidates = _candidates(role, free, layout, table, roles.kinds)
+        if len(candidates) > 1:
+            roles.doubts[role] = candidates
+        elif candidates:
+            roles.columns[role] = candidates[0]
+    if not roles.offers("arrival") and "arrival" not in refused and "arrival" not in layout:
+        _take_start_as_arrival(roles, names)
+    return roles
+
+
+def _candidates(
+    role: str, free: dict[str, str], layout: Mapping[str, str], table: Table, kinds: dict[str, Kind]
+) -> list[str]:
+    fitting = {name: words for name, words in free.items() if _fits(role, kinds[name], table.sample[name])}
+    # Text where a number belongs is a fault to point out, not a reason to look elsewhere.
+    strict = role in ("arrival", "wait")
+    named = [name for name, words in (free if strict else fitting).items() if words == role.replace("_", " ")]
+    if named:
+        return named
+    tiers = [re.compile(layout[role])] if role in layout else _PATTERNS[role]
+    for columns in (fitting, {name: words for name, words in free.items() if strict and kinds[name] == "text"}):
+        for tier in tiers:
+            if found := [name for name, words in columns.items() if words and tier.fullmatch(words)]:
+                filled = [name for name in found if kinds[name] != "empty"]
+                return found if role == "wait" else filled or found
+        tiers = tiers[:1] if not any(re.fullmatch(VAGUE_START, words) for words in fitting.values()) else []
+    return []
+
+
+def _fits(role: str, kind: Kind, cells: list[str]) -> bool:
+    marks = {cell.lower() for cell in cells if not is_missing(cell)}
+    is_flag = marks <= YES | NO | {"0.0", "1.0"}
+    if role.endswith("_flag"):
+        return is_flag
+    if role in ("start", "end", "gave_up") and is_flag:
+        return False
+    return role not in _KINDS or kind in _KINDS[role]
+
+
+def _take_start_as_arrival(roles: Roles, names: dict[str, str]) -> None:
+    """Beside `answer time`, a phone system's `start time` is when the call came in."""
+    starts = [
+        name
+        for name, words in names.items()
+        if re.fullmatch(VAGUE_START, words) and name not in roles.columns.values() and roles.kinds[name] != "date"
+    ]
+    if len(starts) == 1 and "start" in roles.columns:
+        roles.columns["arrival"] = starts[0]

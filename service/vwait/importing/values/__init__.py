@@ -1,0 +1,1 @@
+"""Cells to arrays: numbers, labels, dates and clock times as people write them."""
