@@ -1,0 +1,122 @@
+"""Connections, transactions and locks: the only place where the two databases differ."""
+
+import hashlib
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from vwait.core.errors import InputError, VwaitError
+from vwait.settings import Settings
+
+SQLITE_BUSY_SECONDS = 120
+DATABASE_ERRORS = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
+
+
+class UnavailableError(VwaitError):
+    default_code = "database_unavailable"
+    status = 503
+
+
+class DiskFullError(UnavailableError):
+    default_code = "disk_full"
+    status = 507
+
+
+def explain_failure(error: Exception) -> UnavailableError:
+    """One of `DATABASE_ERRORS` in words that hold no address or password."""
+    cause = getattr(error, "orig", None)
+    sqlite_name = getattr(cause, "sqlite_errorname", "")
+    if sqlite_name in ("SQLITE_FULL", "SQLITE_IOERR_WRITE") or getattr(cause, "sqlstate", None) == "53100":
+        return DiskFullError(
+            "The database's disk is full or cannot be written. Nothing of this request was stored, and what was stored "
+            "before is unharmed: free some space and send it again."
+        )
+    return UnavailableError("The database cannot be reached just now. Send the request again in a few seconds.")
+
+
+def database_url(settings: Settings) -> sa.URL:
+    if settings.database_url is None:
+        return sa.URL.create("sqlite", database=str(settings.data_dir.expanduser().resolve() / "vwait.sqlite"))
+    try:
+        url = sa.make_url(settings.database_url)
+    except (sa.exc.ArgumentError, ValueError):
+        raise InputError("Cannot read the database URL: write it as postgresql://user:password@host/name.") from None
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        return url.set(drivername="postgresql+psycopg")
+    if url.get_backend_name() == "sqlite" and url.database and url.database != ":memory:":
+        return sa.URL.create("sqlite", database=str(Path(url.database).resolve()))
+    raise InputError("The database URL must be postgresql://user:password@host/name, or sqlite:///FILE.")
+
+
+class Database:
+    def __init__(self, settings: Settings) -> None:
+        self.url = database_url(settings)
+        self.is_sqlite = self.url.get_backend_name() == "sqlite"
+        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgres_engine(self.url)
+        # SQLite's own wait for the write lock sleeps and is not fair; threads of one process queue here instead.
+        self._writer = threading.Lock() if self.is_sqlite else nullcontext()
+
+    def read(self) -> sa.Connection:
+        """Each statement stands alone, so that a reader never holds a writer up for long."""
+        return self.engine.connect()
+
+    @contextmanager
+    def write(self) -> Iterator[sa.Connection]:
+        """One transaction."""
+        with self._writer, self.engine.connect() as connection:
+            if self.is_sqlite:
+                # Upgrading a read to a write fails at once, whatever the busy timeout.
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.execution_options(isolation_level="READ COMMITTED")
+            yield connection
+            connection.commit()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def lock(connection: sa.Connection, name: str) -> None:
+    """Exclude other writers that use this name, until the transaction ends. SQLite has one writer anyway."""
+    if connection.dialect.name == "postgresql":
+        number = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(sa.literal(number, sa.BigInteger))))
+
+
+def now(connection: sa.Connection) -> sa.ColumnElement[float]:
+    """The database's clock, the only one that all machines share."""
+    if connection.dialect.name == "postgresql":
+        return sa.literal_column("date_part('epoch', clock_timestamp())", sa.Double)
+    return sa.literal_column("((julianday('now') - 2440587.5) * 86400.0)", sa.Double)
+
+
+def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    Path(url.database or "").parent.mkdir(parents=True, exist_ok=True)
+    options = {"timeout": SQLITE_BUSY_SECONDS, "isolation_level": None}
+    engine = sa.create_engine(url, connect_args=options, pool_size=16, max_overflow=-1, hide_parameters=True)
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, record: Any) -> None:
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA synchronous = EXTRA")
+
+    return engine
+
+
+def _postgres_engine(url: sa.URL) -> sa.Engine:
+    # A server that vanishes without closing its sockets must not hold a request for the kernel's many minutes.
+    defaults = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
+    return sa.create_engine(
+        url,
+        connect_args={name: value for name, value in defaults.items() if name not in url.query},
+        isolation_level="AUTOCOMMIT",
+        pool_pre_ping=True,
+        pool_size=8,
+        max_overflow=8,
+        hide_parameters=True,
+    )

@@ -1,0 +1,142 @@
+"""Find, read and delete datasets. Any recent version can be read whole while later ones are written."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from vwait.core.errors import ConflictError, NotFoundError
+from vwait.queues.model import QueueModel
+from vwait.store import jobs
+from vwait.store.database import Database, lock
+from vwait.store.payloads import unpack_records
+from vwait.store.tables import chunk_payloads, chunks, datasets, models, versions
+from vwait.traces import Records, Traces, sort_records
+from vwait.traces.summary import Summary
+
+
+class Version(NamedTuple):
+    """One unchanging state of one dataset."""
+
+    dataset_id: str
+    number: int
+
+
+@dataclass(frozen=True)
+class StoredDataset:
+    name: str
+    version: Version
+    summary: Summary
+    created_at: float
+    updated_at: float
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    traces: Traces
+    model: QueueModel | None
+
+    @property
+    def nbytes(self) -> int:
+        return self.traces.nbytes
+
+
+_HEAD = sa.select(datasets.c.id, datasets.c.version).where(datasets.c.name == sa.bindparam("name"))
+_DESCRIBED = sa.select(datasets, versions.c.summary, versions.c.created_at.label("updated_at")).join(
+    versions, (versions.c.dataset_id == datasets.c.id) & (versions.c.version == datasets.c.version)
+)
+
+
+def missing(name: str) -> NotFoundError:
+    return NotFoundError(
+        f"There is no dataset named '{name}'. GET /v1/datasets lists them; POST /v1/datasets/{{name}}/traces makes one."
+    )
+
+
+def deleted() -> NotFoundError:
+    return NotFoundError("The dataset was deleted while this work was under way.")
+
+
+def lock_dataset(connection: sa.Connection, name: str) -> Version | None:
+    """Every change takes this lock first, before any job's row, so that writers cannot deadlock."""
+    lock(connection, f"dataset {name}")
+    return find_version(connection, name)
+
+
+def find_version(connection: sa.Connection, name: str) -> Version | None:
+    row = connection.execute(_HEAD, {"name": name}).first()
+    return None if row is None else Version(*row)
+
+
+def current_version(connection: sa.Connection, name: str) -> Version:
+    if (version := find_version(connection, name)) is None:
+        raise missing(name)
+    return version
+
+
+def latest_version(connection: sa.Connection, dataset_id: str) -> Version:
+    if (number := connection.scalar(sa.select(datasets.c.version).where(datasets.c.id == dataset_id))) is None:
+        raise deleted()
+    return Version(dataset_id, number)
+
+
+def get_dataset(connection: sa.Connection, name: str) -> StoredDataset:
+    if (row := connection.execute(_DESCRIBED.where(datasets.c.name == name)).first()) is None:
+        raise missing(name)
+    return _stored(row)
+
+
+def list_datasets(connection: sa.Connection) -> list[StoredDataset]:
+    # Sorted here, since the two databases collate text differently.
+    return sorted(map(_stored, connection.execute(_DESCRIBED).all()), key=lambda dataset: dataset.name)
+
+
+def _stored(row: sa.Row[Any]) -> StoredDataset:
+    return StoredDataset(row.name, Version(row.id, row.version), Summary(**row.summary), row.created_at, row.updated_at)
+
+
+def delete_dataset(connection: sa.Connection, name: str) -> Version:
+    if (version := lock_dataset(connection, name)) is None:
+        raise missing(name)
+    connection.execute(sa.delete(datasets).where(datasets.c.id == version.dataset_id))
+    jobs.cancel_for_dataset(connection, version.dataset_id)
+    return version
+
+
+def get_model(connection: sa.Connection, version: Version) -> QueueModel | None:
+    earlier = (models.c.dataset_id == version.dataset_id) & (models.c.version <= version.number)
+    text = connection.scalar(sa.select(models.c.model).where(earlier).order_by(models.c.version.desc()).limit(1))
+    return None if text is None else QueueModel.model_validate_json(text)
+
+
+def list_chunks(connection: sa.Connection, version: Version) -> list[sa.Row[Any]]:
+    query = sa.select(chunks).where(
+        chunks.c.dataset_id == version.dataset_id,
+        chunks.c.added_in <= version.number,
+        chunks.c.removed_in.is_(None) | (chunks.c.removed_in > version.number),
+    )
+    return list(connection.execute(query.order_by(chunks.c.added_in, chunks.c.position)))
+
+
+def is_chunk(table: sa.Table, chunk: sa.Row[Any]) -> sa.ColumnElement[bool]:
+    return sa.and_(*(column == getattr(chunk, column.name) for column in table.primary_key))
+
+
+def read_chunk(connection: sa.Connection, chunk: sa.Row[Any]) -> Records:
+    payload = connection.scalar(sa.select(chunk_payloads.c.payload).where(is_chunk(chunk_payloads, chunk)))
+    if payload is None:
+        raise deleted()
+    return unpack_records(payload, chunk.checksum)
+
+
+def read_snapshot(database: Database, version: Version) -> Snapshot:
+    with database.read() as connection:
+        model = get_model(connection, version)
+        parts = [read_chunk(connection, chunk) for chunk in list_chunks(connection, version)]
+        this = (versions.c.dataset_id == version.dataset_id) & (versions.c.version == version.number)
+        summary = connection.scalar(sa.select(versions.c.summary).where(this))
+    if summary is None:
+        raise deleted()
+    if not parts or sum(map(len, parts)) != summary["observations"]:
+        raise ConflictError(f"Rows of version {version.number} have since been replaced: send the request again.")
+    return Snapshot(sort_records(parts), model)

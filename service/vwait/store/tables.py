@@ -1,0 +1,136 @@
+"""The schema. A change here needs a migration; a test compares the two. Times are Unix seconds."""
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+
+def _owner() -> sa.Column[str]:
+    return sa.Column("dataset_id", sa.ForeignKey("datasets.id", ondelete="CASCADE"), primary_key=True)
+
+
+# The id is never reused, so nothing cached for a deleted dataset can answer for a new one of the same name.
+datasets = sa.Table(
+    "datasets",
+    metadata,
+    sa.Column("id", sa.String(32), primary_key=True),
+    sa.Column("name", sa.Text, nullable=False, unique=True),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+)
+
+versions = sa.Table(
+    "versions",
+    metadata,
+    _owner(),
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("digest", sa.String(64)),  # Of the upload's bytes and options, while its rows are all there.
+    sa.Column("summary", sa.JSON, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Index(None, "dataset_id", "digest"),
+)
+
+# A row holds from its version until the next row; a null model detaches.
+models = sa.Table(
+    "models",
+    metadata,
+    _owner(),
+    sa.Column("version", sa.Integer, primary_key=True),
+    sa.Column("model", sa.Text),
+)
+
+# A chunk belongs to the versions from `added_in` up to, but not including, `removed_in`.
+chunks = sa.Table(
+    "chunks",
+    metadata,
+    _owner(),
+    sa.Column("added_in", sa.Integer, primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    sa.Column("uploaded_in", sa.Integer, nullable=False),
+    sa.Column("contents", sa.JSON, nullable=False),
+    sa.Column("checksum", sa.String(64), nullable=False),
+    sa.Column("removed_in", sa.Integer),
+)
+
+# Apart from `chunks`, since SQLite rewrites a whole row to change one field of it.
+chunk_payloads = sa.Table(
+    "chunk_payloads",
+    metadata,
+    sa.Column("dataset_id", sa.String(32), primary_key=True),
+    sa.Column("added_in", sa.Integer, primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    sa.Column("payload", sa.LargeBinary, nullable=False),
+    sa.ForeignKeyConstraint(
+        ["dataset_id", "added_in", "position"],
+        ["chunks.dataset_id", "chunks.added_in", "chunks.position"],
+        ondelete="CASCADE",
+    ),
+)
+
+fits = sa.Table(
+    "fits",
+    metadata,
+    _owner(),
+    sa.Column("options_digest", sa.String(64), primary_key=True),
+    sa.Column("version", sa.Integer, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("fit", sa.Text, nullable=False),
+)
+
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    sa.Column("id", sa.String(32), primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("lane", sa.Text, nullable=False),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("progress", sa.Double, nullable=False),
+    sa.Column("dataset_id", sa.String(32), index=True),
+    sa.Column("sharing_key", sa.Text, index=True),  # Requests with one key wait on one job.
+    sa.Column("worker_id", sa.String(32)),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("not_before", sa.Double, nullable=False),
+    sa.Column("started_at", sa.Double),
+    sa.Column("finished_at", sa.Double),
+    sa.Column("error", sa.JSON(none_as_null=True)),
+    sa.Column("request", sa.Text, nullable=False),
+    sa.Column("result", sa.Text),
+    sa.Index(None, "status", "created_at"),
+)
+
+workers = sa.Table(
+    "workers",
+    metadata,
+    sa.Column("id", sa.String(32), primary_key=True),
+    sa.Column("seen_at", sa.Double, nullable=False),
+)
+
+access_keys = sa.Table(
+    "access_keys",
+    metadata,
+    sa.Column("id", sa.String(32), primary_key=True),
+    sa.Column("name", sa.Text, nullable=False),
+    sa.Column("scope", sa.Text, nullable=False),
+    sa.Column("secret_digest", sa.String(64), nullable=False, unique=True),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("revoked_at", sa.Double),
+)
+
+surrogates = sa.Table(
+    "surrogates",
+    metadata,
+    sa.Column("name", sa.Text, primary_key=True),
+    sa.Column("created_at", sa.Double, nullable=False),
+    sa.Column("revision", sa.String(32), nullable=False),
+    sa.Column("checksum", sa.String(64), nullable=False),
+    sa.Column("description", sa.Text, nullable=False),
+    sa.Column("payload", sa.LargeBinary, nullable=False),
+)
