@@ -1,0 +1,1 @@
+"""Background work. The only code that knows the job engine, DBOS."""
