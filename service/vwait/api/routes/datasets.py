@@ -1,0 +1,120 @@
+"""List, inspect, export and delete datasets, and attach models to them."""
+
+from datetime import datetime
+from typing import Any
+from urllib.parse import quote
+
+from fastapi import Response
+from fastapi.responses import StreamingResponse
+from pydantic import ConfigDict, Field
+
+from vwait.api.answers import moment
+from vwait.api.routing import NameInPath, make_router
+from vwait.api.service import Service, TheService
+from vwait.core.errors import NotFoundError
+from vwait.core.schema import Schema
+from vwait.importing import export_csv
+from vwait.jobs.tasks.fits import queue_default_fit
+from vwait.queues.model import QueueModel
+from vwait.store import datasets
+from vwait.store.uploads import set_model
+from vwait.traces.summary import Summary
+
+router = make_router("datasets")
+
+_EXAMPLE: dict[str, Any] = {
+    "name": "clinic",
+    "version": 1,
+    "replications": 100,
+    "observations": 1651,
+    "outcomes": {"served": 1651, "abandoned": 0, "blocked": 0, "unfinished": 0},
+    "mean_served_wait": 2.23,
+    "start": 0.1,
+    "stop": 16.0,
+    "columns": [],
+    "clock": None,
+    "created_at": "2026-03-02T09:30:00Z",
+    "updated_at": "2026-03-02T09:30:00Z",
+}
+
+
+class DatasetSummary(Summary):
+    name: str
+    version: int = Field(description="Rises with every upload, and when the model changes.")
+    created_at: datetime
+    updated_at: datetime
+
+
+class Dataset(DatasetSummary):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE | {"model": None}]})
+
+    model: QueueModel | None = Field(description="The queue that the traces come from, where it is known.")
+
+
+class DatasetList(Schema):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"datasets": [_EXAMPLE]}]})
+
+    datasets: list[DatasetSummary]
+
+
+def _summarise(stored: datasets.StoredDataset) -> DatasetSummary:
+    times = {"created_at": moment(stored.created_at), "updated_at": moment(stored.updated_at)}
+    return DatasetSummary(name=stored.name, version=stored.version.number, **dict(stored.summary), **times)
+
+
+@router.get("/v1/datasets")
+async def list_datasets(service: TheService) -> DatasetList:
+    """Every dataset, by name."""
+    return DatasetList(datasets=[_summarise(stored) for stored in await service.read(datasets.list_datasets)])
+
+
+@router.get("/v1/datasets/{name}")
+async def get_dataset(name: NameInPath, service: TheService) -> Dataset:
+    """What a dataset holds."""
+    stored = await service.read(datasets.get_dataset, name)
+    return Dataset(**dict(_summarise(stored)), model=await service.read(datasets.get_model, stored.version))
+
+
+@router.delete("/v1/datasets/{name}", status_code=204)
+async def delete_dataset(name: NameInPath, service: TheService) -> None:
+    """Delete a dataset with its fits, and cancel its jobs."""
+    version = await service.write(datasets.delete_dataset, name)
+    service.data.forget_before(version._replace(number=version.number + 1))
+
+
+@router.get(
+    "/v1/datasets/{name}/traces",
+    response_class=StreamingResponse,
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+)
+async def export_traces(name: NameInPath, service: TheService) -> Response:
+    """Every row as CSV, in a form that can be uploaded again."""
+    snapshot = await service.compute(service.data.snapshot, await service.read(datasets.current_version, name))
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name, safe='')}.csv"}
+    return StreamingResponse(export_csv(snapshot.traces), media_type="text/csv", headers=headers)
+
+
+@router.get("/v1/datasets/{name}/model")
+async def get_model(name: NameInPath, service: TheService) -> QueueModel:
+    """The attached model."""
+    model = await service.read(datasets.get_model, await service.read(datasets.current_version, name))
+    if model is None:
+        raise NotFoundError("This dataset has no model. PUT one here to attach it.", code="no_model")
+    return model
+
+
+@router.put("/v1/datasets/{name}/model")
+async def attach_model(name: NameInPath, model: QueueModel, service: TheService) -> Dataset:
+    """Say which queue the traces come from: estimates can then show the exact value, and use control variates."""
+    await _change_model(service, name, model)
+    return await get_dataset(name, service)
+
+
+@router.delete("/v1/datasets/{name}/model", status_code=204)
+async def detach_model(name: NameInPath, service: TheService) -> None:
+    """Detach the model, and keep the traces."""
+    await _change_model(service, name, None)
+
+
+async def _change_model(service: Service, name: str, model: QueueModel | None) -> None:
+    await service.write(lambda to: queue_default_fit(service.data, to, name, set_model(to, name, model)))

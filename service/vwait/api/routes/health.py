@@ -1,0 +1,62 @@
+"""Probes and metrics."""
+
+from contextlib import suppress
+from typing import Literal, get_args
+
+import sqlalchemy as sa
+from fastapi import Response
+from fastapi.responses import PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import ConfigDict
+
+from vwait.api.observing import DATABASE_UP, JOBS, REGISTRY, WORKERS
+from vwait.api.problems import http_error
+from vwait.api.routing import make_router
+from vwait.api.service import TheService
+from vwait.core.schema import Schema
+from vwait.store.database import DATABASE_ERRORS
+from vwait.store.jobs import Status, count_jobs
+from vwait.store.workers import worker_ids
+
+router = make_router("health")
+
+
+class Health(Schema):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"status": "ok"}]})
+
+    status: Literal["ok"]
+
+
+@router.get("/healthz")
+async def check_alive() -> Health:
+    """The process is alive."""
+    return Health(status="ok")
+
+
+@router.get("/readyz")
+async def check_ready(service: TheService) -> Health:
+    """The database answers and the kernels are compiled; 503 otherwise."""
+    await service.read(lambda connection: connection.scalar(sa.select(1)))
+    if not service.kernels_warm.is_set():
+        raise http_error(
+            503, "The kernels are still being compiled. Requests work, but the first are slow.", "warming_up"
+        )
+    return Health(status="ok")
+
+
+@router.get(
+    "/metrics",
+    response_class=PlainTextResponse,
+    responses={200: {"content": {"text/plain": {"example": 'vwait_jobs{status="queued"} 0.0'}}}},
+)
+async def get_metrics(service: TheService) -> Response:
+    """Prometheus metrics."""
+    reached = False
+    with suppress(*DATABASE_ERRORS):
+        counts = await service.read(count_jobs)
+        for status in get_args(Status):
+            JOBS.labels(status).set(counts.get(status, 0))
+        WORKERS.set(len(await service.read(worker_ids, service.settings.worker_timeout)))
+        reached = True
+    DATABASE_UP.set(reached)
+    return Response(generate_latest(REGISTRY), media_type=CONTENT_TYPE_LATEST)

@@ -1,0 +1,149 @@
+"""Upload traces."""
+
+import hashlib
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
+from typing import Annotated, Any
+
+from fastapi import Query, Request, Response
+from pydantic import ConfigDict, Field
+
+from vwait.api.answers import respond
+from vwait.api.receiving import receive_files
+from vwait.api.routing import NameInPath, make_router
+from vwait.api.service import TheService
+from vwait.core.schema import Notice, Schema
+from vwait.importing import ImportOptions, PreviewRow, UploadedFile, read_traces
+from vwait.jobs.data import Data
+from vwait.jobs.tasks.fits import queue_default_fit
+from vwait.store.datasets import find_version, get_model
+from vwait.store.uploads import Upload, add_upload, is_duplicate, rehearse_upload
+from vwait.traces.labelling import OnConflict
+from vwait.traces.summary import OutcomeCounts
+
+router = make_router("datasets")
+
+
+class UploadQuery(ImportOptions):
+    on_conflict: OnConflict = Field("error", description="What to do with a replication that the dataset already has.")
+    dry_run: bool = Field(False, description="Report how the files would be read, and store nothing.")
+
+
+class UploadReport(Schema):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "dataset": "clinic",
+                    "version": 1,
+                    "duplicate": False,
+                    "replications": 100,
+                    "observations": 1651,
+                    "outcomes": {"served": 1651, "abandoned": 0, "blocked": 0, "unfinished": 0},
+                    "skipped": 0,
+                    "mapping": {"replication": "run", "arrival": "arrival_time", "wait": "wait"},
+                    "columns": ["run", "arrival_time", "wait"],
+                    "preview": None,
+                    "fit_job": "0f8c2d6e4b1a4c7f9e3d5a7b9c1e3f50",
+                    "warnings": [],
+                }
+            ]
+        }
+    )
+
+    dataset: str
+    version: int | None = Field(description="Null in a dry run on a dataset that does not exist.")
+    duplicate: bool = Field(description="The same bytes and options were stored before, so nothing changed.")
+    replications: int = Field(description="In the whole dataset; in a dry run, in these files. So too the next two.")
+    observations: int
+    outcomes: OutcomeCounts
+    skipped: int = Field(description="Rows of these files that were left out.")
+    mapping: dict[str, str] = Field(description="The column that was read for each role.")
+    columns: list[str] = Field(description="The file's own columns.")
+    preview: list[PreviewRow] | None = Field(description="In a dry run, the first rows as they were understood.")
+    fit_job: str | None = Field(description="The job that tunes the default method.")
+    warnings: list[Notice]
+
+
+_FILE = {"type": "string", "format": "binary"}
+_ROW = {"type": "object", "additionalProperties": True, "title": "TraceRow"}
+_BODY: dict[str, Any] = {
+    "required": True,
+    "description": "One file, recognised by its content; several files as multipart; or JSON rows.",
+    "content": {
+        "application/octet-stream": {"schema": _FILE, "example": "replication,arrival,wait\n1,0.4,0\n"},
+        "application/json": {
+            "schema": {"type": "array", "items": _ROW},
+            "example": [{"replication": 1, "arrival": 0.4, "wait": 0}],
+        },
+        "multipart/form-data": {
+            "schema": {
+                "type": "object",
+                "required": ["files"],
+                "properties": {"files": {"type": "array", "items": _FILE}},
+            }
+        },
+    },
+}
+
+
+@router.post(
+    "/v1/datasets/{name}/traces",
+    status_code=201,
+    response_model=UploadReport,
+    responses={200: {"model": UploadReport, "description": "A duplicate or a dry run: nothing changed."}},
+    openapi_extra={"requestBody": _BODY},
+)
+async def upload_traces(
+    name: NameInPath, query: Annotated[UploadQuery, Query()], request: Request, service: TheService
+) -> Response:
+    """Store traces, all or nothing, creating the dataset if need be, and queue the default fit."""
+    async with AsyncExitStack() as turn:
+        report = await service.importing(_store, service.data, name, await receive_files(request, service, turn), query)
+    return respond(report, status=200 if report.duplicate or query.dry_run else 201)
+
+
+def _digest(files: Sequence[UploadedFile], query: UploadQuery) -> str:
+    # No file names and no multipart boundary: a retry may differ in those.
+    digest = hashlib.sha256(query.model_dump_json(exclude={"dry_run"}, exclude_defaults=True).encode())
+    for file in files:
+        digest.update(hashlib.sha256(file.content).digest())
+    return digest.hexdigest()
+
+
+def _store(data: Data, name: str, files: list[UploadedFile], query: UploadQuery) -> UploadReport:
+    imported = read_traces(files, query)
+    upload = Upload(imported.parts, _digest(files, query), query.on_conflict)
+    files.clear()  # The bytes are as large as everything else together.
+    fit_job = None
+    if query.dry_run:
+        with data.database.read() as connection:
+            version = find_version(connection, name)
+            duplicate = version is not None and is_duplicate(connection, version, upload.digest)
+            summary = rehearse_upload(connection, None if duplicate else version, upload)
+            model = version and get_model(connection, version)
+    else:
+        with data.database.write() as connection:
+            stored = add_upload(connection, name, upload, data.settings.max_dataset_rows)
+            version, summary, duplicate = stored.version, stored.summary, stored.duplicate
+            if not duplicate:
+                fit_job = queue_default_fit(data, connection, name, version)
+            model = get_model(connection, version)
+    warnings = list(imported.warnings)
+    if model is not None:
+        message = "This dataset has a model, which is taken to describe these traces too. Detach it if it does not."
+        warnings.append(Notice(code="model_attached", message=message))
+    return UploadReport(
+        dataset=name,
+        version=version.number if version else None,
+        duplicate=duplicate,
+        replications=summary.replications,
+        observations=summary.observations,
+        outcomes=summary.outcomes,
+        skipped=imported.skipped,
+        mapping=imported.mapping,
+        columns=imported.columns,
+        preview=imported.preview if query.dry_run else None,
+        fit_job=fit_job,
+        warnings=warnings,
+    )

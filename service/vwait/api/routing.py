@@ -1,0 +1,132 @@
+"""What every route shares: the key's scope, strict parameters, body limits, and its entry in the spec."""
+
+import re
+from collections.abc import AsyncGenerator, Callable, Coroutine
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Path, Request, Response
+from fastapi.routing import APIRoute
+from pydantic import AfterValidator, BaseModel, Field
+
+from vwait.api.answers import DELIVERY_OPTIONS, Job
+from vwait.api.problems import http_error
+from vwait.core.errors import InputError, TooLargeError
+from vwait.core.schema import takes_list
+
+READ_SCOPE = {"x-scope": "read"}
+_UNUSABLE_IN_NAME = re.compile(r"[/\x00-\x1f\x7f\ud800-\udfff]|^\.\.?$|^\s|\s$")
+
+
+def _usable_name(name: str) -> str:
+    if _UNUSABLE_IN_NAME.search(name):
+        raise ValueError("a name cannot hold a slash or a control character, or begin or end with a space")
+    return name
+
+
+Name = Annotated[str, Field(min_length=1, max_length=100), AfterValidator(_usable_name)]
+NameInPath = Annotated[str, Path(min_length=1, max_length=100, examples=["clinic"]), AfterValidator(_usable_name)]
+
+
+def answers(
+    model: type[BaseModel] | None = None,
+    *,
+    csv: bool = False,
+    job: bool = False,
+    stores_nothing: bool = False,
+) -> dict[str, Any]:
+    """Arguments for a route's decorator. With no `model`, the route always answers 202 with a job.
+
+    `stores_nothing` lets a read key use a POST route.
+    """
+    responses: dict[int, dict[str, Any]] = {}
+    if csv:
+        responses[200] = {"content": {"text/csv": {"schema": {"type": "string"}}}}
+    if job or model is None:
+        responses[202] = {"model": Job, "description": "The work goes on as a job."}
+    return {
+        "response_model": model or Job,
+        "status_code": 200 if model else 202,
+        "responses": responses,
+        "openapi_extra": READ_SCOPE if stores_nothing else None,
+    }
+
+
+def make_router(tag: str) -> APIRouter:
+    """An operation's id is its function's name."""
+    return APIRouter(tags=[tag], route_class=_Route, generate_unique_id_function=lambda route: route.name)
+
+
+async def limited_body(request: Request, limit: int, setting: str) -> AsyncGenerator[bytes, None]:
+    too_large = TooLargeError(f"The body is larger than {limit:,} bytes. Send less at a time, or raise {setting}.")
+    if int(request.headers.get("content-length") or 0) > limit:
+        raise too_large
+    size = 0
+    async for piece in request.stream():
+        if (size := size + len(piece)) > limit:
+            raise too_large
+        yield piece
+
+
+class _JsonRequest(Request):
+    """A body read as JSON whatever its content type, since `curl -d` calls it a form."""
+
+    def __init__(self, request: Request, body: bytes) -> None:
+        headers = [(name, value) for name, value in request.scope["headers"] if name != b"content-type"]
+        request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
+        super().__init__(request.scope, request.receive)
+        self._content = body
+
+    async def body(self) -> bytes:
+        return self._content
+
+    async def json(self) -> Any:
+        parsed = await super().json()
+        # `format` and `max_wait` may stand in the query as well as in the body.
+        in_query = {name: value for name, value in self.query_params.items() if name in DELIVERY_OPTIONS}
+        return parsed | in_query if isinstance(parsed, dict) else parsed
+
+
+class _Route(APIRoute):
+    def _query_names(self) -> dict[str, bool]:
+        """Each parameter, and whether it may be repeated."""
+        names: dict[str, bool] = {}
+        for parameter in self.dependant.query_params:
+            annotation = parameter.field_info.annotation
+            if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+                names |= {name: takes_list(field.annotation) for name, field in annotation.model_fields.items()}
+            else:
+                names[parameter.alias] = takes_list(annotation)
+        if self.body_field is not None:
+            in_body = getattr(self.body_field.field_info.annotation, "model_fields", ())
+            names |= {name: False for name in DELIVERY_OPTIONS if name in in_body}
+        return names
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        names = self._query_names()
+        writes = self.methods != {"GET"} and (self.openapi_extra or {}).get("x-scope") != "read"
+
+        async def check_then_handle(request: Request) -> Response:
+            if writes and request.state.scope != "write":
+                message = "This key can only read. Make one that can write: `vwait keys create --scope write`."
+                raise http_error(403, message, "read_only_key")
+            if request.scope["query_string"]:
+                _check_query(request, names)
+            if self.body_field is not None:
+                limit = request.app.state.service.settings.max_json_bytes
+                pieces = [piece async for piece in limited_body(request, limit, "VWAIT_MAX_JSON_BYTES")]
+                request = _JsonRequest(request, b"".join(pieces))
+            return await handle(request)
+
+        return check_then_handle
+
+
+def _check_query(request: Request, names: dict[str, bool]) -> None:
+    seen = set()
+    for name, _ in request.query_params.multi_items():
+        if name not in names:
+            known = f"It takes: {', '.join(names)}." if names else "It takes none."
+            raise InputError(f"This route has no query parameter `{name[:60]}`. {known}", code="unknown_parameter")
+        if name in seen and not names[name]:
+            raise InputError(f"The parameter `{name}` is given more than once: give it once.")
+        seen.add(name)

@@ -1,0 +1,159 @@
+"""What a route can call on: the data, threads for work that would block the event loop, and jobs."""
+
+import asyncio
+import contextvars
+import functools
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Annotated, Any, Concatenate, ParamSpec, TypeVar
+
+import sqlalchemy as sa
+from fastapi import Depends, Request, Response
+from pydantic import BaseModel
+
+from vwait.api.answers import Format, job_response, respond
+from vwait.api.problems import http_error
+from vwait.core.errors import BusyError, ConflictError
+from vwait.jobs.data import Data
+from vwait.jobs.task import Context, Task
+from vwait.store import jobs
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+# Work that was thought quick becomes a job after this long, or after `max_wait` if that is longer.
+LEAST_INLINE_SECONDS = 10
+
+
+class TooSlow(BaseException):
+    """Raised through the progress report. Not an `Exception`, so that no numerical code swallows it."""
+
+
+class _Threads:
+    def __init__(self, name: str, count: int, max_waiting: int) -> None:
+        self._pool = ThreadPoolExecutor(count, thread_name_prefix=name)
+        self._max_waiting = max_waiting
+        self._waiting = 0
+
+    async def __call__(
+        self, work: Callable[Arguments, Result], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Result:
+        if self._waiting >= self._max_waiting:
+            raise BusyError("The server has too many requests in hand. Try again in a few seconds.")
+        self._waiting += 1
+        try:
+            call = functools.partial(work, *args, **kwargs)
+            return await asyncio.get_running_loop().run_in_executor(self._pool, contextvars.copy_context().run, call)
+        finally:
+            self._waiting -= 1
+
+
+class Service:
+    """Separate threads for each sort of work, so that slow requests of one sort cannot starve the others."""
+
+    def __init__(self, data: Data) -> None:
+        self.data = data
+        self.settings = data.settings
+        self.kernels_warm = threading.Event()
+        self.stopping = threading.Event()
+        self.quickly = _Threads("quick", 4, 4096)
+        self.compute = _Threads("compute", 6, 512)
+        self.importing = _Threads("import", 3, 512)
+        self._writing = _Threads("write", 4, 2048)
+        self.large_uploads = asyncio.Semaphore(2)
+
+    async def read(
+        self,
+        query: Callable[Concatenate[sa.Connection, Arguments], Result],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Result:
+        def run() -> Result:
+            with self.data.database.read() as connection:
+                return query(connection, *args, **kwargs)
+
+        return await self.quickly(run)
+
+    async def write(
+        self,
+        change: Callable[Concatenate[sa.Connection, Arguments], Result],
+        /,
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Result:
+        def run() -> Result:
+            with self.data.database.write() as connection:
+                return change(connection, *args, **kwargs)
+
+        return await self._writing(run)
+
+    async def submit(self, job: jobs.NewJob) -> jobs.JobRow:
+        return await self.write(lambda connection: jobs.get_job(connection, self.data.queue.submit(connection, job)))
+
+    async def start(self, job: jobs.NewJob) -> Response:
+        """Answer 202 at once."""
+        return job_response(await self.submit(job))
+
+    async def wait_for(self, job: jobs.JobRow, deadline: float) -> jobs.JobRow:
+        """The job when it ends, or as it stands at `deadline` (of `time.monotonic`) or when the server is stopping."""
+        pause = 0.01
+        while job.status in jobs.ACTIVE and (left := deadline - time.monotonic()) > 0 and not self.stopping.is_set():
+            await asyncio.sleep(min(pause, left))
+            pause = min(1.15 * pause, 0.25)
+            job = await self.read(jobs.get_job, job.id)
+        return job
+
+    async def answer(
+        self, task: Task[Any], body: BaseModel, *, quick: bool = False, dataset_id: str | None = None
+    ) -> Response:
+        """Do quick work here, so that it needs no worker; make a job of the rest, and wait for it up to `max_wait`."""
+        format: Format = getattr(body, "format", "json")
+        max_wait: float = getattr(body, "max_wait", 30)
+        deadline = time.monotonic() + max_wait
+        if quick:
+            try:
+                return await self.compute(self._run_here, task, body, format, max_wait)
+            except TooSlow:
+                pass
+        return await self.answer_by_job(task.job(body, dataset_id), deadline, format)
+
+    async def answer_by_job(self, new_job: jobs.NewJob, deadline: float, format: Format) -> Response:
+        job = await self.wait_for(await self.submit(new_job), deadline)
+        if job.status in jobs.ACTIVE:
+            return job_response(job)
+        raise_unless_succeeded(job)
+        return await self.compute(respond, job.result, format)
+
+    def limited_progress(self, max_wait: float) -> Callable[[float], None]:
+        deadline = time.monotonic() + max(max_wait, LEAST_INLINE_SECONDS)
+
+        def progress(fraction: float) -> None:
+            if time.monotonic() > deadline and self.kernels_warm.is_set():
+                raise TooSlow
+
+        return progress
+
+    def _run_here(self, task: Task[Any], body: BaseModel, format: Format, max_wait: float) -> Response:
+        made = task.run(body, Context(self.data, self.limited_progress(max_wait)))
+        if not isinstance(made, BaseModel):
+            with self.data.database.write() as connection:
+                made = made(connection)
+        return respond(made, format)
+
+
+def raise_unless_succeeded(job: jobs.JobRow) -> None:
+    if job.status == "cancelled":
+        raise ConflictError(
+            f"Job {job.id}, which this request waited for, was cancelled: send it again.", code="cancelled"
+        )
+    if job.status == "failed":
+        raise http_error(job.error["status"], job.error["message"], job.error["code"], **job.error["facts"])
+
+
+async def _service(request: Request) -> Service:
+    return request.app.state.service
+
+
+TheService = Annotated[Service, Depends(_service)]

@@ -1,0 +1,60 @@
+"""The OpenAPI document. `python -m vwait.api.spec` prints it."""
+
+import json
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+
+from vwait.api.problems import MEDIA_TYPE, Problem
+from vwait.api.routes import all_routers
+
+DESCRIPTION = "How long will someone who arrives at time t wait, and how sure are we?"
+_PROBLEMS = {
+    "400": "The request cannot be read.",
+    "401": "A key is needed.",
+    "403": "The key, host or origin may not do this.",
+    "404": "There is no such thing.",
+    "409": "The request contradicts what is stored.",
+    "413": "The body is too large.",
+    "422": "The data or options cannot be used.",
+    "429": "Too much work is waiting.",
+    "503": "The database cannot be reached, or the server is not ready.",
+    "507": "The disk is full.",
+}
+
+
+def build_spec() -> dict[str, Any]:
+    app = FastAPI()
+    for router in all_routers():
+        app.include_router(router)
+    spec = get_openapi(
+        title="vwait",
+        version=version("vwait"),
+        description=DESCRIPTION,
+        routes=app.routes,
+        separate_input_output_schemas=False,
+    )
+    components = spec["components"]
+    for unused in ("HTTPValidationError", "ValidationError"):
+        components["schemas"].pop(unused, None)
+    components["schemas"]["Problem"] = Problem.model_json_schema()
+    components["securitySchemes"] = {
+        "key": {"type": "http", "scheme": "bearer", "description": "Not needed on loopback."}
+    }
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    components["responses"] = {
+        f"Problem{status}": {"description": text, "content": content} for status, text in _PROBLEMS.items()
+    }
+    spec["security"] = [{}, {"key": []}]
+    for path in spec["paths"].values():
+        for operation in path.values():
+            operation["responses"] |= {
+                status: {"$ref": f"#/components/responses/Problem{status}"} for status in _PROBLEMS
+            }
+    return spec
+
+
+if __name__ == "__main__":
+    print(json.dumps(build_spec(), indent=1))
