@@ -1,0 +1,3 @@
+from vwait.cli import main
+
+main()
