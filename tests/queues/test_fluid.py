@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from tests.queues.models import erlang, exponential, mixture, queue, steps, wave
 from vwait.core.errors import InputError
-from vwait.queues import FluidRequest, check_fluid, solve_fluid
+from vwait.queues import FluidRequest, solve_fluid
 from vwait.queues.distributions import Distribution
 
 LAWS = [
@@ -118,4 +118,4 @@ def test_doubts():
 
 def test_times_too_late_for_the_grid_are_refused():
     with pytest.raises(InputError, match="too many steps"):
-        check_fluid(FluidRequest(model=queue(200, servers=100, patience=exponential(1)), at=[1e9]))
+        solve(queue(200, servers=100, patience=exponential(1)), 1e9)

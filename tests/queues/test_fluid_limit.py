@@ -37,5 +37,6 @@ def mean_errors(name, servers):
 @pytest.mark.parametrize("name", ["impatient", "patient", "finite room", "preempting roster", "finishing roster"])
 def test_approaches_the_simulator_at_a_thousand_servers(name):
     few, many = mean_errors(name, 10), mean_errors(name, 1000)
-    assert many.max() < 0.02
+    # Blocking is a yes or no in each of only 100 replications, so it is the noisiest.
+    assert (many < [0.02, 0.02, 0.02, 0.04]).all()
     assert many[0] < few[0] / 4

@@ -2,9 +2,9 @@
 
 from vwait.queues.exact.curves import ExactCurves, exact_curves
 from vwait.queues.exact.forward import Snapshot
-from vwait.queues.exact.solve import ExactAnswer, ExactRequest, check_exact, solve_exact
+from vwait.queues.exact.solve import ExactAnswer, ExactRequest, check_exact, exact_is_quick, solve_exact
 from vwait.queues.exact.waits import WaitQuestion
-from vwait.queues.fluid.solve import FluidAnswer, FluidRequest, check_fluid, solve_fluid
+from vwait.queues.fluid.solve import FluidAnswer, FluidRequest, solve_fluid
 from vwait.queues.model import QueueModel
 from vwait.queues.simulation.curves import simulated_curves
 from vwait.queues.simulation.levels import IntervalCounts, interval_counts
@@ -25,10 +25,10 @@ __all__ = [
     "TraceSimulationRequest",
     "WaitQuestion",
     "check_exact",
-    "check_fluid",
     "check_simulate",
     "check_trace_simulation",
     "exact_curves",
+    "exact_is_quick",
     "interval_counts",
     "simulate",
     "simulate_traces",

@@ -8,6 +8,7 @@ from vwait.core.arrays import Floats
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, no_progress
 from vwait.queues.exact.forward import Batch, Evolution, Snapshot
+from vwait.queues.exact.limits import check_work
 from vwait.queues.exact.marching import Effort
 from vwait.queues.exact.phases import PhaseModel, phase_model
 from vwait.queues.exact.waits import WaitQuestion, WaitSolver
@@ -101,6 +102,8 @@ def exact_curves(
     distinct, order = np.unique(np.asarray(times, dtype=np.float64), return_inverse=True)
     if distinct[0] < (start.time if start else 0.0):
         raise InputError(f"Time {distinct[0]:g} is before the start of the model: ask for later times.")
+    if start is None:
+        check_work(phases, float(distinct[-1]))
     evolution = Evolution(phases, float(distinct[-1]), effort, start)
     curves = np.empty((len(CURVES), len(distinct)))
     numbers: list[Floats] = []

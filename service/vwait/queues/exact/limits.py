@@ -70,7 +70,10 @@ def _likely_peak(model: PhaseModel, horizon: float) -> int:
 
 
 def first_top(model: PhaseModel, horizon: float) -> int:
-    peak = _likely_peak(model, horizon)
+    return _top_for(model, _likely_peak(model, horizon))
+
+
+def _top_for(model: PhaseModel, peak: int) -> int:
     choose_top(model, peak + 2, peak + 2)
     # Servers far beyond the load are never busy, and need no states.
     staffed = min(model.most_servers, 2 * peak + 8)
@@ -85,9 +88,10 @@ def _changes(table: RateTable, span: float) -> float:
     return float(np.searchsorted(table.times, span))
 
 
-def check_work(model: PhaseModel, horizon: float) -> None:
-    """Refuse what is sure to pass the limits. The rest is stopped by `Effort` if it does."""
-    top, peak = first_top(model, horizon), _likely_peak(model, horizon)
+def check_work(model: PhaseModel, horizon: float) -> float:
+    """The least work to reach the horizon. What is sure to pass the limits is refused; `Effort` stops the rest."""
+    peak = _likely_peak(model, horizon)
+    top = _top_for(model, peak)
     tables = [*model.arrival_rates, model.service_speed, model.staffing]
     start, cycle = common_cycle(tables)
     span = min(horizon, start + max(3 * cycle, model.service.mean / rate_maximum(model.service_speed)))
@@ -100,5 +104,7 @@ def check_work(model: PhaseModel, horizon: float) -> None:
     level = (count_states(model, peak + 1) - count_states(model, peak)) * len(model.arrivals.rates)
     by_series = events * (50 + level * math.sqrt(peak + 1))
     by_steps = (steps + 20 + events / MOST_EVENTS) * implicit_work(level * (peak + 1), level, level)
-    if steps * CALL_WORK / 4 + min(by_series, by_steps) > MOST_WORK or events > 1e4 * MOST_EVENTS:
+    work = steps * CALL_WORK / 4 + min(by_series, by_steps)
+    if work > MOST_WORK or events > 1e4 * MOST_EVENTS:
         raise too_much_work()
+    return float(work)

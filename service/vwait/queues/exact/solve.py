@@ -69,6 +69,14 @@ def check_exact(request: ExactRequest) -> None:
     check_work(phase_model(request.model), float(request.times().max()))
 
 
+def exact_is_quick(request: ExactRequest) -> bool:
+    """Whether the answer is likely within a second or two. Refuses what `check_exact` refuses."""
+    model, times = phase_model(request.model), request.times()
+    one_by_one = not model.steady_service or request.q is not None or request.measure != "offered"
+    # The least work is typically a thirtieth of the real, and following one wait takes about a millisecond.
+    return 30 * check_work(model, float(times.max())) + 1e6 * len(times) * one_by_one < 2e9
+
+
 def _doubts(request: ExactRequest, times: Floats, curves: ExactCurves) -> list[Notice]:
     conditional = request.perspective == "conditional"
     unseen = np.isnan(curves.abandonment_probability)
@@ -100,7 +108,6 @@ def _doubts(request: ExactRequest, times: Floats, curves: ExactCurves) -> list[N
 
 
 def solve_exact(request: ExactRequest, progress: Progress = no_progress) -> ExactAnswer:
-    check_exact(request)
     times = request.times()
     question = WaitQuestion(request.threshold, request.q, request.perspective, request.measure)
     curves = exact_curves(request.model, times, question, distribution=request.distribution, progress=progress)

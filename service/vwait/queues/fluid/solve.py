@@ -63,11 +63,6 @@ def _first_span(model: QueueModel, horizon: float) -> float:
     return 1.1 * horizon + min(service_scale(model), finest_scale(model))
 
 
-def check_fluid(request: FluidRequest) -> None:
-    """Refuse times too late for the grid. A wait too long for it is found only by solving."""
-    choose_step(request.model, _first_span(request.model, float(request.times().max())))
-
-
 def _flow_past(model: QueueModel, times: Floats, progress: Progress) -> tuple[float, Grid, Flow]:
     """Run over ever longer spans, until the last wait has ended or never can."""
     horizon = float(times.max())
@@ -139,9 +134,7 @@ def solve_fluid(request: FluidRequest, progress: Progress = no_progress) -> Flui
         FluidPoint,
         t=times,
         mean_wait=waits,
-        tail_probability=np.full(len(times), np.nan)
-        if request.threshold is None
-        else 1.0 * (waits > request.threshold),
+        tail_probability=np.where(request.threshold is None, np.nan, waits > (request.threshold or 0)),
         delay_probability=np.sign(waits),
         blocking_probability=flow.blocked[(times / step).astype(np.int64) + 1],
         mean_queue_length=np.where(waits > 0, np.maximum(present - busy, 0.0), 0.0),
