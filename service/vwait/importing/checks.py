@@ -117,7 +117,7 @@ def check_weekdays(parts: Sequence[Records]) -> list[Notice]:
             ):
                 if _DATE.search(label):
                     totals[label] = totals.get(label, 0) + total
-    if len(totals) < 5:
+    if len(totals) < 7:
         return []
     try:
         weekdays = np.array([datetime.date.fromisoformat(label[-10:]).weekday() for label in totals])

@@ -58,9 +58,9 @@ class Calendar:
 
     def holds_clock_text(self, role: str) -> bool:
         column = self.rows.column(role)
-        if column.dtype != pl.String:
-            return column.dtype.is_temporal() and column.dtype != pl.Duration
         kind = self.rows.roles.kinds[self.rows.name(role)]
+        if column.dtype != pl.String:
+            return kind == "datetime" or (column.dtype.is_temporal() and column.dtype != pl.Duration)
         if kind in ("empty", "text"):
             kind = column_kind(column.drop_nulls().gather_every(len(column) // 1000 + 1).to_list())
         return kind in ("time", "datetime") or (kind == "date" and not (column.head(100).str.len_bytes() == 8).all())

@@ -31,7 +31,8 @@ class Recipe(NamedTuple):
 
     @property
     def roles(self) -> set[str]:
-        return {*self.arrival, *self.wait}
+        """The wait that an arrival is found from may itself be derived."""
+        return {*self.arrival} - {"wait"} | {*self.wait}
 
 
 EVENT_LOG = Recipe(("time",), EVENT_ROLES)
@@ -39,7 +40,7 @@ EVENT_LOG = Recipe(("time",), EVENT_ROLES)
 
 def choose_recipe(roles: Roles, table: Table, options: ImportOptions) -> Recipe:
     recipe = EVENT_LOG if _is_event_log(roles, options) else _plain_recipe(roles, table)
-    for role in (*recipe.arrival, *recipe.wait):
+    for role in sorted(recipe.roles):
         roles.require(role)
         if role not in roles.columns:
             raise _missing(role, f"An event log needs its {role} column: name it with `{role}`.", table)
@@ -63,6 +64,8 @@ def _plain_recipe(roles: Roles, table: Table) -> Recipe:
     if len(arrivals) > 1 and roles.is_vague("arrival") and not (wait and "arrival" in wait):
         arrivals.sort(key=lambda parts: parts[0] not in roles.given)
     if arrivals and wait:
+        if wait != ("wait",):
+            roles.columns.pop("wait", None)
         if arrivals[0] != ("arrival",):
             roles.columns.pop("arrival", None)
         return Recipe(arrivals[0], wait)

@@ -56,23 +56,17 @@ class Roles:
 
 
 def header_score(cells: Sequence[str], options: ImportOptions) -> int:
-    """How many different roles these cells name. Words that are also values, such as `served`, do not count."""
+    """How many different names of roles these cells hold."""
     given = {tuple(words_of(name)) for role in OPTION_ROLES if (name := getattr(options, role)) and not name.isdigit()}
-    found: set[object] = set()
-    for cell in cells[:200]:
-        if cell and not cell[0].isdigit():
-            found.add(words if (words := tuple(words_of(cell))) in given else _role_named(cell[:200]))
-    return len(found - {None, ()})
+    names = {cell[:200] for cell in cells[:200] if cell and not cell[0].isdigit()}
+    return sum(_names_a_role(name) or (bool(given) and tuple(words_of(name)) in given) for name in names)
 
 
 @lru_cache(maxsize=4096)
-def _role_named(cell: str) -> str | None:
+def _names_a_role(cell: str) -> bool:
     name = split_unit(cell)[0]
-    if name in ("served", "answered", "seen", "completed", "finished", "done"):
-        return None
-    if name.startswith("this "):
-        return name
-    return next((role for role in OPTION_ROLES if any(tier.fullmatch(name) for tier in _PATTERNS[role])), None)
+    is_jaamsim_output = name.startswith("this ")
+    return is_jaamsim_output or any(tier.fullmatch(name) for role in OPTION_ROLES for tier in _PATTERNS[role])
 
 
 def find_column(table: Table, wanted: str, option: str) -> str:
@@ -137,8 +131,8 @@ def _candidates(
     for columns in (fitting, {name: words for name, words in free.items() if strict and kinds[name] == "text"}):
         for tier in tiers:
             if found := [name for name, words in columns.items() if words and tier.fullmatch(words)]:
-                filled = [name for name in found if kinds[name] != "empty"]
-                return found if role == "wait" else filled or found
+                likely = [name for name in found if kinds[name] != "empty" and columns[name] != "date"]
+                return found if role in ("wait", "date") else likely or found
         tiers = tiers[:1] if not any(re.fullmatch(VAGUE_START, words) for words in fitting.values()) else []
     return []
 
@@ -148,13 +142,20 @@ def _fits(role: str, kind: Kind, cells: list[str]) -> bool:
     is_flag = marks <= YES | NO | {"0.0", "1.0"}
     if role.endswith("_flag"):
         return is_flag
-    if role in ("start", "end", "gave_up") and is_flag:
+    if role in ("start", "end", "gave_up") and is_flag and marks:
         return False
     return role not in _KINDS or kind in _KINDS[role]
 
 
 def _take_start_as_arrival(roles: Roles, names: dict[str, str]) -> None:
     """Beside `answer time`, a phone system's `start time` is when the call came in."""
+    answers = [
+        name
+        for name, words in names.items()
+        if _PATTERNS["start"][0].fullmatch(words) and roles.kinds[name] in ("time", "datetime")
+    ]
+    if len(answers) == 1 and "start" not in roles.given:
+        roles.columns["start"] = answers[0]
     starts = [
         name
         for name, words in names.items()

@@ -37,13 +37,15 @@ def round_to_zero(wait: Floats, parts: Ingredients, durations: Durations) -> Non
     # Simulators print 15 digits, so a difference of times is off in the last of them.
     noise = 0.0 if timeline.is_clock else 2e-14 * float(np.nanmax(np.abs(times), initial=0))
     if negative.any():
-        rounded = negative & (wait >= -max(noise, _tolerance(wait, parts, durations)))
+        tolerance = max(noise, _tolerance(wait, parts, durations))
+        rounded = negative & (wait >= -tolerance)
         largest = float(-wait[rounded].min(initial=0))
         if largest > max(noise, 1e-6):
             count = counted(int(rounded.sum()), "slightly negative wait")
             rows.warn("negative_waits_rounded", f"{count} (down to {-largest:g}) became zero.")
-        elif derived:
-            noise = max(noise, largest)
+        # Where rounding shows below zero, it lies as far above, and would count as a delay.
+        if largest and not timeline.is_clock and tolerance < 1e-3 * np.nanmean(np.abs(wait)):
+            noise = tolerance
         wait[rounded] = 0
         hint = timeline.is_clock and derived and not timeline.zone and wait[negative].min() >= -3600
         remedy = "Correct the file (if the clocks went back, give `timezone`)" if hint else ""

@@ -15,7 +15,7 @@ from vwait.importing.options import ImportOptions
 from vwait.importing.phrases import counted, joined, quoted
 from vwait.importing.roles import DURATIONS, MOMENTS, Roles
 from vwait.importing.values.labels import read_labels
-from vwait.importing.values.numbers import Numbers, read_numbers, sample_decimal
+from vwait.importing.values.numbers import Numbers, read_numbers, sample_decimal, shown_decimal
 from vwait.importing.vocabulary import BY_WAIT
 from vwait.traces import TextColumn
 
@@ -71,7 +71,13 @@ class Rows:
         column = self.live_column(role)
         if column.dtype.is_temporal():
             column = column.cast(pl.String, strict=False) if column.dtype != pl.Duration else column.dt.to_string()
-        return read_numbers(column, _DECIMALS[self.options.decimal], self._sample_decimal, self.table.usual_decimal)
+        return read_numbers(column, _DECIMALS[self.options.decimal], self._file_decimal, self.table.usual_decimal)
+
+    def _file_decimal(self) -> str | None:
+        if self._sample_decimal:
+            return self._sample_decimal
+        columns = [column for name, column in self._body.columns.items() if self.roles.kinds[name] == "number"]
+        return next(filter(None, (shown_decimal(column) for column in columns if column.dtype == pl.String)), None)
 
     def example(self, role: str, row: int) -> str:
         cell = self.column(role).slice(row, 1)

@@ -10,7 +10,7 @@ import polars as pl
 from vwait.core.arrays import Integers
 from vwait.core.kernels import map_threads
 from vwait.importing import limits
-from vwait.importing.formats.sniffing import COMMENT_MARKS, RULE, HeaderScore, sniff
+from vwait.importing.formats.sniffing import COMMENT_MARKS, RULE, HeaderScore, Structure, sniff
 from vwait.importing.formats.table import Body, Table, unique_names
 from vwait.importing.formats.tokens import SEPARATOR, Dialect, Tokens, split_rows, tokenize
 from vwait.importing.values.kinds import is_value
@@ -40,7 +40,7 @@ class DelimitedTable(Table):
             if head.header and len(head.sample) > len(structure.sample) * 0.9 and head.merit >= structure.merit:
                 content = _gaps_to_tabs(content)
                 structure = sniff(content, "\t", score)
-        self._content, self._structure = content, structure
+        self._content, self._structure = _without_repeated_preamble(content, structure), structure
         self._starts: Integers = np.zeros(0, np.uint32)
         self.has_header = bool(structure.header)
         self.names = unique_names(structure.header or [""] * structure.width)
@@ -143,6 +143,18 @@ class DelimitedTable(Table):
 
 def _words(cells: Sequence[str]) -> str:
     return " ".join(" ".join(cells).casefold().split())
+
+
+def _without_repeated_preamble(content: bytes, structure: Structure) -> bytes:
+    """Blank the later copies of a preamble such as JaamSim's, whose lines all start alike and may look like data."""
+    lines = content[: min(structure.header_start, 1 << 16)].strip().splitlines()[:2]
+    leads = {line.partition(structure.delimiter.encode())[0] for line in lines}
+    if len(lines) < 2 or len(leads) > 1 or not (lead := leads.pop()).isalpha():
+        return content
+    if content.find(lines[0], structure.body_start) < 0:
+        return content
+    repeats = re.compile(rb"(?m)^" + lead + re.escape(structure.delimiter.encode()) + rb"[^\r\n]*")
+    return content[: structure.body_start] + repeats.sub(b"", content[structure.body_start :])
 
 
 def _gaps_to_tabs(content: bytes) -> bytes:

@@ -80,7 +80,8 @@ def _read_head(content: bytes, start: int, delimiter: str, score: HeaderScore) -
     regular = sum(len(row) == width for row in data) / len(data) if data else 0
     value_count = sum(sum(map(is_value, row[:40])) for row in sample[:20]) / max(len(sample[:20]), 1)
     readable = width > 1 and regular > 0.5 and value_count >= 1
-    merit = (min(score(header), 2) if regular else 0, readable, width > 1, score(header), readable and value_count > 1)
+    known = score([name for name in header if delimiter != " " or not re.search("[,;|]", name)])
+    merit = (min(known, 2) if regular else 0, readable, width > 1, known, readable and value_count > 1)
     body_start = offsets[body] if body < len(rows) else _after_row(content, offsets[-1])
     return Structure(delimiter, header, header_start, body_start, width, sample, merit)
 

@@ -17,6 +17,8 @@ YES, NO = {"true", "t", "yes", "y", "1", "x"}, {"false", "f", "no", "n", "0"}
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,'’ ]\d{2,3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I)
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_PACKED_DATETIME = re.compile(_PACKED_DATE.pattern + r"([01]\d|2[0-3])([0-5]\d){1,2}")
+_DAY_ZERO = re.compile(r"1899-12-3[01]|(1900|1970)-01-01|(12/30|30/12)/1899|0?1/0?1/1900")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)Z?$")
 _ZEROS = str.maketrans("123456789", "0" * 9)
 
@@ -46,6 +48,10 @@ def column_kind(cells: Sequence[str]) -> Kind:
     kind = kinds.most_common(1)[0][0]
     if kind == "number" and all(_PACKED_DATE.fullmatch(cell) for cell in cells if cell):
         return "date"
+    if kind == "number" and all(_PACKED_DATETIME.fullmatch(cell) for cell in cells if cell):
+        return "datetime"
+    if kind == "datetime" and all(_DAY_ZERO.match(cell) for cell in cells if cell_kind(cell) == kind):
+        return "time"
     if kind == "datetime" and all(_MIDNIGHT.search(cell) for cell in cells if cell_kind(cell) == kind):
         return "date"
     return kind

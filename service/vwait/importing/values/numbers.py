@@ -1,6 +1,6 @@
 """Numbers with either decimal mark, and with thousands separators."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +39,14 @@ def sample_decimal(columns: Iterable[list[str]]) -> str | None:
     return shown_decimal(pl.Series([cell for column in columns for cell in column], dtype=pl.String))
 
 
-def read_numbers(column: pl.Series, given: str | None, elsewhere: str | None, usual: str | None) -> Numbers:
+def read_numbers(
+    column: pl.Series, given: str | None, elsewhere: Callable[[], str | None], usual: str | None
+) -> Numbers:
     """The decimal mark is the one `given`, else that of the column, of the rest of the file, or of its format."""
     if column.dtype != pl.String:
         values = column.cast(pl.Float64).to_numpy(writable=True)
         return Numbers(values, np.zeros(len(values), np.bool_))
-    decimal = given or shown_decimal(column.head(1000)) or shown_decimal(column) or elsewhere or _guess(column, usual)
+    decimal = given or shown_decimal(column.head(1000)) or shown_decimal(column) or _guess(column, elsewhere, usual)
     numbers = column.cast(pl.Float64, strict=False)
     if decimal == "," or numbers.null_count() > column.null_count():
         marks = [" ", "'", "’", "," if decimal == "." else "."]
@@ -58,10 +60,12 @@ def read_numbers(column: pl.Series, given: str | None, elsewhere: str | None, us
     return Numbers(values, unreadable)
 
 
-def _guess(column: pl.Series, usual: str | None) -> str:
+def _guess(column: pl.Series, elsewhere: Callable[[], str | None], usual: str | None) -> str:
     doubtful = column.filter(column.str.contains(_EITHER))
     if doubtful.is_empty():
         return "."
+    if shown := elsewhere():
+        return shown
     mark = "," if "," in doubtful[0] else "."
     if mark == usual:
         return mark

@@ -34,7 +34,7 @@ def split_unit(header: str) -> tuple[str, float | None]:
     # Elsewhere only plurals are safe: `min wait` is a minimum, and `second wait` comes after the first.
     for place, word in enumerate(words):
         if len(words) > 1 and word in UNITS and len(word) > 2 and word.endswith("s"):
-            return " ".join(words[:place] + words[place + 1 :]), UNITS[word]
+            return " ".join((words[:place] or ["time"]) + words[place + 1 :]), UNITS[word]
     return text, None
 
 
