@@ -31,6 +31,7 @@ from vwait.planning.robust_schema import (
 )
 from vwait.traces import Traces
 from vwait.traces.clock import parse_time
+from vwait.traces.filtering import filter_traces
 
 METHODS = get_args(WorstCaseMethod)
 MAX_RESAMPLED_GAPS = 5_000_000_000
@@ -113,7 +114,7 @@ def _check_gaps(gaps: Floats, resamples: int) -> None:
 def staff_robustly(
     request: RobustStaffingRequest, progress: Progress = no_progress, traces: Traces | None = None
 ) -> RobustStaffing:
-    """`traces` are the rows of the request's `dataset` that pass its `where`."""
+    """`traces` are those of the request's `dataset`."""
     check(request)
     gaps, warnings = _gaps(request, traces)
     systems = Systems(request)
@@ -180,7 +181,7 @@ def _gaps(request: RobustStaffingRequest, traces: Traces | None) -> tuple[Floats
             raise InputError("The request names a `dataset`, but its traces were not passed: pass them as `traces`.")
         return np.array(request.interarrivals, np.float64), []
     start, stop = (None if time is None else parse_time(time, traces.clock) for time in (request.start, request.stop))
-    gaps, warnings = dataset_gaps(traces, start, stop)
+    gaps, warnings = dataset_gaps(filter_traces(traces, request.where), start, stop)
     _check_gaps(gaps, request.resamples)
     return gaps, warnings
 

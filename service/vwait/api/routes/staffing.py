@@ -3,6 +3,7 @@
 import time
 
 from fastapi import Response
+from pydantic import Field
 
 from vwait.api.answers import Waiting
 from vwait.api.routing import answers, make_router
@@ -16,8 +17,10 @@ from vwait.store.datasets import current_version
 router = make_router("planning")
 
 
-class RobustStaffingBody(RobustStaffingRequest, Waiting):
+class RobustStaffingBody(RobustStaffingRequest):
     """Give the arrivals as `interarrivals` or `dataset`, and the work as `service` (one station) or `network`."""
+
+    max_wait: float = Field(0, ge=0, le=3600, description="Seconds to wait for the result before answering 202.")
 
 
 class RosterBody(RosterRequest, Waiting):
