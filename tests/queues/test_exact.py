@@ -12,6 +12,7 @@ from tests.queues.reference import EXACT
 from vwait.core.errors import InputError
 from vwait.queues import ExactRequest, QueueModel, WaitQuestion, check_exact, exact_curves, solve_exact
 from vwait.queues.exact import marching
+from vwait.queues.simulation.solve import SimulateRequest, simulate
 
 
 def solve(model, *at, **options):
@@ -78,6 +79,16 @@ def test_measures_and_their_quantiles(name, measure):
     assert_close(found, naive.point(3, 0.4, measure=measure))
     assert naive.point(3, found.wait_quantile + 1e-7, measure=measure)["tail_probability"] <= 0.1
     assert naive.point(3, found.wait_quantile - 1e-7, measure=measure)["tail_probability"] >= 0.1
+
+
+@pytest.mark.parametrize("name", ["everything at once", "Erlang service"])
+def test_agrees_with_the_simulator(name):
+    question = {"model": COMBINATIONS[name], "at": [0.75, 2.25, 6.5], "threshold": 0.6}
+    sampled = simulate(SimulateRequest(**question, replications=20_000)).points
+    for found, mean in zip(solve_exact(ExactRequest(**question, perspective="phantom")).points, sampled, strict=True):
+        for field in ("mean_wait", "tail_probability", "mean_queue_length", "abandonment_probability"):
+            error = getattr(mean, f"{field}_std_error")
+            assert getattr(found, field) == pytest.approx(getattr(mean, field), abs=4 * error), field
 
 
 @st.composite

@@ -23,7 +23,7 @@ def test_a_reference_model_as_json_and_csv(client):
 
 
 def test_slow_work_is_a_job_with_the_same_answer(client):
-    body = {"model": queue(wave(2, 1), servers=steps([0, 1], [2, 3], 2)), "stop": 10, "points": 2501}
+    body = {"model": queue(wave(2, 1), servers=steps([0, 1], [2, 3])), "stop": 10, "points": 2501}
     job = client.post("/v1/exact", json=body | {"max_wait": 0})
     assert job.status_code == 202
     direct = client.post("/v1/exact", json=body | {"points": 2}).json()

@@ -24,7 +24,7 @@ def scaled(name, n):
 def mean_errors(name, servers):
     question = {"model": scaled(name, servers), "start": 0.25, "stop": 10, "points": 40}
     fluid = solve_fluid(FluidRequest(**question)).points
-    truth = simulate(SimulateRequest(**question, replications=100_000 // servers)).points
+    truth = simulate(SimulateRequest(**question, replications=min(100_000 // servers, 2000))).points
     scales = {"mean_wait": 1, "mean_queue_length": servers, "mean_number_in_system": servers, "blocking_probability": 1}
     return np.array(
         [

@@ -318,17 +318,3 @@ def advance_series(
     for i in range(size):
         states[-1, i] = state[i]
     return Stride(done, filled, area, moment, work, crossed)
-
-
-@kernel
-def solve_downward(source: Integers, target: Integers, rate: Floats, outflow: Floats) -> Floats:
-    """The mean time until a chain ends, from each state, where every move leads down and moves are sorted by source."""
-    times = np.empty(len(outflow))
-    move = 0
-    for state in range(len(outflow)):
-        total = 1.0
-        while move < len(source) and source[move] == state:
-            total += rate[move] * times[target[move]]
-            move += 1
-        times[state] = total / outflow[state] if outflow[state] > 0 else 0.0
-    return times

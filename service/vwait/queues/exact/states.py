@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vwait.core.arrays import Floats, Integers
+from vwait.core.kernels import kernel
 from vwait.queues.exact.phases import PhaseModel, Phases
 
 
@@ -120,3 +121,17 @@ def opening_state(model: PhaseModel, room: Room) -> Floats:
     for first, last in pairwise(np.searchsorted(room.present[source], np.arange(model.initial + 1))):
         np.add.at(state, target[first:last], state[source[first:last]] * weight[first:last])
     return np.where(room.present == model.initial, state, 0.0)
+
+
+@kernel
+def solve_downward(source: Integers, target: Integers, rate: Floats, outflow: Floats) -> Floats:
+    """The mean time until a chain ends, from each state, where every move leads down and moves are sorted by source."""
+    times = np.empty(len(outflow))
+    move = 0
+    for state in range(len(outflow)):
+        total = 1.0
+        while move < len(source) and source[move] == state:
+            total += rate[move] * times[target[move]]
+            move += 1
+        times[state] = total / outflow[state] if outflow[state] > 0 else 0.0
+    return times

@@ -15,8 +15,8 @@ from vwait.queues.exact.generators import moves_ahead, waiting_generators
 from vwait.queues.exact.marching import Course, Effort, march
 from vwait.queues.exact.phases import PhaseModel
 from vwait.queues.exact.schedule import piece_from
-from vwait.queues.exact.series import EMPTY_CHAIN, Watch, solve_downward
-from vwait.queues.exact.states import Room, sort_moves
+from vwait.queues.exact.series import EMPTY_CHAIN, Watch
+from vwait.queues.exact.states import Room, solve_downward, sort_moves
 from vwait.queues.rates import rate_table, zero_from
 
 Perspective = Literal["conditional", "phantom"]
