@@ -8,6 +8,7 @@ run: .venv/installed
 
 # Compiling first spares every test server from doing it again.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q service
 	$(BIN)/python -m vwait.warming
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 

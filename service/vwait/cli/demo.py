@@ -3,6 +3,8 @@
 import threading
 from typing import Any
 
+from vwait.api.server import PortInUseError, serve
+from vwait.cli.client import Client, dataset_path
 from vwait.cli.output import print_curve, print_warnings
 from vwait.cli.settings import DatabaseUrl, DataDir, Port, database_errors_explained, read_settings
 from vwait.core.errors import VwaitError
@@ -22,8 +24,6 @@ CLINIC: dict[str, Any] = {
 
 def demo(port: Port = None, data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
     """Serve a simulated clinic, and show estimate, interval and truth together."""
-    from vwait.api.server import PortInUseError, serve
-
     settings = read_settings(
         host="127.0.0.1", port=port, data_dir=data_dir, database_url=database_url, require_keys=False
     )
@@ -43,8 +43,6 @@ def demo(port: Port = None, data_dir: DataDir = None, database_url: DatabaseUrl 
 
 
 def _show(url: str) -> None:
-    from vwait.cli.client import Client, dataset_path
-
     print("Simulating 200 days of a walk-in clinic. The first start also compiles, which takes a while.\n", flush=True)
     client, path = Client(url), dataset_path(DATASET)
     try:

@@ -4,23 +4,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
+import sqlalchemy as sa
 import typer
 
 from vwait.cli.settings import DatabaseUrl, DataDir, database_errors_explained, read_settings
+from vwait.store.database import Database
+from vwait.store.keys import create_key, list_keys, revoke_keys
+from vwait.store.migrating import migrate_tables
 
-if TYPE_CHECKING:
-    import sqlalchemy as sa
-
-app = typer.Typer(help="Create, list and revoke access keys.", no_args_is_help=True, rich_markup_mode=None)
+keys = typer.Typer(help="Create, list and revoke access keys.", no_args_is_help=True, rich_markup_mode=None)
 
 
 @contextmanager
-def _transaction(data_dir: Path | None, database_url: str | None) -> Iterator["sa.Connection"]:
-    from vwait.store.database import Database
-    from vwait.store.migrating import migrate_tables
-
+def _transaction(data_dir: Path | None, database_url: str | None) -> Iterator[sa.Connection]:
     with database_errors_explained():
         database = Database(read_settings(data_dir=data_dir, database_url=database_url))
         migrate_tables(database)
@@ -28,7 +26,7 @@ def _transaction(data_dir: Path | None, database_url: str | None) -> Iterator["s
             yield connection
 
 
-@app.command()
+@keys.command()
 def create(
     name: Annotated[str, typer.Argument(help="Whose key it is.")] = "unnamed",
     scope: Annotated[Literal["read", "write"], typer.Option(help="A read key can ask, but not change.")] = "write",
@@ -36,19 +34,15 @@ def create(
     database_url: DatabaseUrl = None,
 ) -> None:
     """Print a new key. Only its hash is kept, so it cannot be shown again."""
-    from vwait.store.keys import create_key
-
     with _transaction(data_dir, database_url) as connection:
         key_id, secret = create_key(connection, name, scope)
     typer.echo(f"Key {key_id} can {scope}. Send it as `Authorization: Bearer KEY`; it is shown only now.", err=True)
     print(secret)
 
 
-@app.command("list")
+@keys.command("list")
 def list_(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
     """Show each key's id, scope, state, date and name."""
-    from vwait.store.keys import list_keys
-
     with _transaction(data_dir, database_url) as connection:
         for key in list_keys(connection):
             state = "active" if key.revoked_at is None else "revoked"
@@ -56,15 +50,13 @@ def list_(data_dir: DataDir = None, database_url: DatabaseUrl = None) -> None:
             print(f"{key.id}  {key.scope:5}  {state:7}  {created:%Y-%m-%d}  {key.name}")
 
 
-@app.command()
+@keys.command()
 def revoke(
     key: Annotated[str, typer.Argument(help="A key's id, or a name to revoke all its keys.")],
     data_dir: DataDir = None,
     database_url: DatabaseUrl = None,
 ) -> None:
     """Stop a key from working, at once and on every replica."""
-    from vwait.store.keys import revoke_keys
-
     with _transaction(data_dir, database_url) as connection:
         count = revoke_keys(connection, key)
     print(f"Revoked {count} key{'s' if count > 1 else ''}.")

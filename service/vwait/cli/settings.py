@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
+import sqlalchemy as sa
 import typer
 from pydantic import ValidationError
 
@@ -33,8 +34,6 @@ def _source(name: str, flags: dict[str, Any]) -> str:
 
 @contextmanager
 def database_errors_explained() -> Iterator[None]:
-    import sqlalchemy as sa
-
     try:
         yield
     except sa.exc.DatabaseError as error:

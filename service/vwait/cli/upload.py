@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from vwait.cli.client import Client, dataset_path
 from vwait.cli.flags import given_flags, with_flags
 from vwait.cli.output import print_table, print_warnings, printable
 from vwait.cli.settings import read_settings
@@ -33,8 +34,6 @@ def upload(
     **flags: Any,
 ) -> None:
     """Upload traces to a dataset, creating it if need be."""
-    from vwait.cli.client import Client, dataset_path
-
     if len(files) > 1 and not files[0].exists():
         raise InputError(f"There is no file {files[0]}. To name the dataset, write `--dataset {files[0]}`.")
     parts = [("files", (file.name, file.content)) for file in read_files(files)]

@@ -6,7 +6,7 @@ from vwait.store.database import Database
 from vwait.store.migrating import migrate_tables
 
 APPLICATION = "vwait"
-# DBOS runs a job only under the version that queued it. The one workflow takes a job id and has no steps, so it is the
+# DBOS runs a job only under the version that queued it. The one workflow takes a job id and has one step, so it is the
 # same in every release, and a fixed version lets queued jobs survive an upgrade.
 APPLICATION_VERSION = "1"
 WORKFLOW = "run_job"

@@ -89,11 +89,15 @@ def _launch(data: Data, runner: Runner, worker_id: str) -> None:
         }
     )
 
+    @DBOS.step(name="run")
+    def run(job_id: str) -> None:
+        runner.run(job_id)
+
     @DBOS.workflow(
         name=WORKFLOW, max_recovery_attempts=MAX_RECOVERIES, serialization_type=WorkflowSerializationFormat.PORTABLE
     )
     def run_job(job_id: str) -> None:
-        runner.run(job_id)
+        run(job_id)  # In a step, since DBOS lets only steps queue further jobs in their own transactions.
 
     # DBOS looks for new queues once a second from its launch, so only a database's very first start waits for that.
     DBOS.launch()

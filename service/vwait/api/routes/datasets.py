@@ -1,10 +1,10 @@
 """List, inspect, export and delete datasets, and attach models to them."""
 
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 from urllib.parse import quote
 
-from fastapi import Response
+from fastapi import Body, Response
 from fastapi.responses import StreamingResponse
 from pydantic import ConfigDict, Field
 
@@ -15,7 +15,7 @@ from vwait.core.errors import NotFoundError
 from vwait.core.schema import Schema
 from vwait.importing import export_csv
 from vwait.jobs.tasks.fits import queue_default_fit
-from vwait.queues.model import QueueModel
+from vwait.queues.model import EXAMPLE_MODEL, QueueModel
 from vwait.store import datasets
 from vwait.store.uploads import set_model
 from vwait.traces.summary import Summary
@@ -104,7 +104,9 @@ async def get_model(name: NameInPath, service: TheService) -> QueueModel:
 
 
 @router.put("/v1/datasets/{name}/model")
-async def attach_model(name: NameInPath, model: QueueModel, service: TheService) -> Dataset:
+async def attach_model(
+    name: NameInPath, model: Annotated[QueueModel, Body(examples=[EXAMPLE_MODEL])], service: TheService
+) -> Dataset:
     """Say which queue the traces come from: estimates can then show the exact value, and use control variates."""
     await _change_model(service, name, model)
     return await get_dataset(name, service)
