@@ -19,7 +19,7 @@ TABLE_POINTS = 21
 
 
 @with_flags(ImportOptions, "read_", names={"start": ["--start-column"]})
-@with_flags(EstimateRequest, "ask_", without=["exact"])
+@with_flags(EstimateRequest, "ask_", without=["exact", "control_variates"])
 def estimate(
     files: Annotated[list[Path], typer.Argument(help="Trace files.")],
     format: Literal["table", "csv", "json"] = "table",

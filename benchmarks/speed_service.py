@@ -1,0 +1,78 @@
+"""A real server with one worker and default settings, called by httpx over one kept connection. Queries: 100
+replications of about 300 arrivals, 2,000 resamples, a new time each call; medians of 1,000 calls, alternating with
+`/healthz`. Upload: curl sends a million rows of clean CSV, timed to the 201, against `polars.read_csv` of the same
+file; the best of five on both sides. Pickup: from a fit's creation to its start on an idle worker, 30 times."""
+
+import statistics
+import subprocess
+import time
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+from benchmarks.service_data import DATABASES, ready_server, rows_file, trace_file, upload_and_fit
+from benchmarks.support import best_time, duration, table, verdict
+from tests.live import Server, finished
+
+TITLE = "The service"
+
+
+def query_rows(server: Server, kind: str) -> list[list[str]]:
+    rows = []
+    for method in ("auto", "knn"):
+        upload_and_fit(server, method, trace_file(100), method)
+        health, query = [], []
+        for t in np.random.default_rng(0).uniform(1, 15, 1000):
+            for path, times in (
+                ("/healthz", health),
+                (f"/v1/datasets/{method}/estimates?method={method}&at={t}", query),
+            ):
+                times.append(best_time(lambda path=path: server.client.get(path).raise_for_status(), 1))
+        ours, baseline = statistics.median(query), statistics.median(health)
+        ratio = ours / baseline
+        work = f"One time with error bars, `{method}`"
+        rows.append(
+            [work, kind, duration(ours), duration(baseline), f"{ratio:.1f}x", "at most 4x", verdict(ratio <= 4)]
+        )
+    return rows
+
+
+def upload_row(server: Server, kind: str) -> list[str]:
+    (path := server.folder / "million.csv").write_bytes(rows_file(1_000_000))
+    baseline, times = best_time(lambda: pl.read_csv(path), 5), []
+    for attempt in range(5):
+        url = f"{server.url}/v1/datasets/million-{attempt}"
+        command = ["curl", "-sf", "--data-binary", f"@{path}", f"{url}/traces"]
+        times.append(best_time(lambda command=command: subprocess.run(command, check=True, capture_output=True), 1))
+        server.client.delete(url).raise_for_status()
+    ratio = min(times) / baseline
+    return [
+        "Upload",
+        kind,
+        duration(min(times)),
+        duration(baseline),
+        f"{ratio:.1f}x",
+        "at most 15x",
+        verdict(ratio <= 15),
+    ]
+
+
+def pickup_row(server: Server, kind: str) -> list[str]:
+    delays = []
+    for attempt in range(30):
+        time.sleep(0.1 + attempt / 300)
+        job = finished(server.client, server.client.post("/v1/datasets/knn/fits", json={"method": "knn"}))
+        delays.append(
+            (datetime.fromisoformat(job["started_at"]) - datetime.fromisoformat(job["created_at"])).total_seconds()
+        )
+    ours = f"{duration(statistics.median(delays))}, at worst {duration(max(delays))}"
+    return ["Pickup", kind, ours, "", "", "0.2 s", verdict(max(delays) <= 0.2)]
+
+
+def run() -> str:
+    rows = []
+    for kind in DATABASES:
+        with ready_server(kind) as server:
+            rows += [*query_rows(server, kind), pickup_row(server, kind), upload_row(server, kind)]
+    return table(["Work", "Database", "vwait", "Baseline", "Ratio", "Target", ""], rows)
