@@ -15,6 +15,35 @@ class Trial(Schema):
     cv_error: float
 
 
+class LocalK(Schema):
+    t: float
+    k: int
+
+
+class FeatureImportance(Schema):
+    feature: str
+    importance: float = Field(description="The importances sum to one, or are all zero where k(t) is constant.")
+
+
+class Mode(Schema):
+    """A peak of the density of arrival times."""
+
+    t: float
+    density: float
+    persistence: float = Field(
+        description="How far the density falls on the way to a higher peak, as a share of the highest peak."
+    )
+    merged: bool = Field(description="Less persistent than `persistence`, and so without a cluster of its own.")
+
+
+class Cluster(Schema):
+    start: float
+    stop: float
+    mode: float
+    customers: int
+    estimate: float | None = Field(description="The statistic over the cluster; for a quantile, the mean.")
+
+
 class Fit(Schema):
     method: MethodName
     parameters: Parameters = Field(description="The knobs that queries use.")
@@ -24,6 +53,10 @@ class Fit(Schema):
     )
     curve: list[Trial] = Field(description="The cross-validated error of the settings tried.")
     warnings: list[Notice] = Field(default_factory=list)
+    k_of_t: list[LocalK] | None = Field(None, description="For `adaptive_knn` and `afknn`: k, linear between times.")
+    feature_importances: list[FeatureImportance] | None = Field(None, description="For `afknn`: what predicts k.")
+    modes: list[Mode] | None = Field(None, description="For `kde_mode` and `mean_shift`, as is `clusters`.")
+    clusters: list[Cluster] | None = None
 
 
 class EstimatePoint(Schema):
