@@ -32,3 +32,15 @@ def queue(rate, service=None, servers=1, **more):
         "service": service or exponential(1),
         "servers": servers,
     } | more
+
+
+# One of each distribution, all of mean 1.
+LAWS = [
+    exponential(1),
+    erlang(3, 1),
+    mixture([0.2, 0.8], [3, 0.5]),
+    {"type": "lognormal", "mean": 1, "scv": 1},
+    {"type": "gamma", "mean": 1, "scv": 2},
+    {"type": "deterministic", "mean": 1},
+    {"type": "empirical", "values": [0, 0.5, 2.5]},
+]

@@ -8,20 +8,10 @@ from pydantic import TypeAdapter
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
 
-from tests.queues.models import erlang, exponential, mixture, queue, steps, wave
+from tests.queues.models import LAWS, erlang, exponential, queue, steps, wave
 from vwait.core.errors import InputError
 from vwait.queues import FluidRequest, solve_fluid
 from vwait.queues.distributions import Distribution
-
-LAWS = [
-    exponential(1),
-    erlang(3, 1),
-    mixture([0.2, 0.8], [3, 0.5]),
-    {"type": "lognormal", "mean": 1, "scv": 1},
-    {"type": "gamma", "mean": 1, "scv": 2},
-    {"type": "deterministic", "mean": 1},
-    {"type": "empirical", "values": [0, 0.5, 2.5]},
-]
 
 
 def solve(model, *at, **options):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter, ValidationError
 from scipy.integrate import quad
 
-from tests.queues.models import erlang, exponential, mixture, queue, ramps, steps, wave
+from tests.queues.models import LAWS, mixture, queue, ramps, steps, wave
 from tests.queues.naive_exact import value
 from vwait.queues import QueueModel
 from vwait.queues.distributions import Distribution
@@ -72,21 +72,10 @@ def test_every_repeat_of_a_jump_starts_its_own_piece():
     assert rate_at(rate, rate_breakpoints(rate, 0, 299.95)).tolist() == [2, 1] * 999 + [2]
 
 
-@pytest.mark.parametrize(
-    "spec",
-    [
-        exponential(2),
-        erlang(3, 2),
-        mixture([0.2, 0.8], [4, 1]),
-        {"type": "lognormal", "mean": 2, "scv": 0.5},
-        {"type": "gamma", "mean": 2, "scv": 1.7},
-        {"type": "deterministic", "mean": 2},
-        {"type": "empirical", "values": [5, 0, 2, 2]},
-    ],
-)
+@pytest.mark.parametrize("spec", LAWS)
 def test_moments_match_the_survival_function(spec):
     law = TypeAdapter(Distribution).validate_python(spec)
     mean, square = (
-        quad(lambda x, k=k: k * x ** (k - 1) * law.survival(x), 0, 400, points=[2, 5, 40])[0] for k in (1, 2)
+        quad(lambda x, k=k: k * x ** (k - 1) * law.survival(x), 0, 2000, points=[0.5, 1, 2.5, 40])[0] for k in (1, 2)
     )
     assert (law.mean, law.scv) == pytest.approx((mean, square / mean**2 - 1), abs=1e-6)

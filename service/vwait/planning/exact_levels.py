@@ -32,7 +32,7 @@ def exact_engine(day: Day, heartbeat: Callable[[], None]) -> Engine | None:
     except InputError:
         return None
     phases = phase_model(day.staffed(sample))
-    if pieces is None or len(phases.service.rates) > 1:
+    if pieces is None or len(phases.service.rates) > 1 or day.model.shift_end == "finish":
         return None
     quick, fine = quadrature(day, pieces, 1, 3), quadrature(day, pieces, 3, 5)
     backlog = np.maximum(day.arrivals - day.ceiling * day.services, 0).sum()

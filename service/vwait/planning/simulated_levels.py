@@ -9,6 +9,7 @@ from vwait.core.errors import InputError
 from vwait.planning.day import Day
 from vwait.planning.levels import Engine, Gauge, Levels
 from vwait.planning.quadrature import Quadrature, quadrature, threshold_cuts
+from vwait.queues.model import QueueModel
 from vwait.queues.rates import rate_at
 from vwait.queues.simulation.batches import Simulator
 from vwait.queues.simulation.levels import interval_counts
@@ -17,6 +18,7 @@ TRIAL_WORK = 1e7
 """In the simulator's units, of which a core does about twenty million a second."""
 MOST_TRIAL_WORK = 5e8
 FEWEST_DAYS, MOST_DAYS = 100, 20_000
+FEWEST_ARRIVALS = 10
 ROUGH_SHARE, PROOF_FACTOR = 0.2, 3
 STANDARD_ERRORS = 2.5
 """The margin. An interval must clear it twice: in the search, and again on fresh random numbers."""
@@ -33,8 +35,8 @@ def simulated_engine(day: Day, seed: int, heartbeat: Callable[[], None]) -> Engi
         )
     days = int(np.clip(TRIAL_WORK / work, FEWEST_DAYS, MOST_DAYS))
     simulator.check(PROOF_FACTOR * days)
-    observers = _observers(day, days)
     seeds = np.random.SeedSequence(seed).generate_state(2).tolist()
+    observers = _observers(day, int(ROUGH_SHARE * days), seeds[0])
 
     def gauge(replications: int, gauge_seed: int, margin_of: int) -> Gauge:
         def measure(servers: Integers) -> Levels:
@@ -68,13 +70,17 @@ def simulated_engine(day: Day, seed: int, heartbeat: Callable[[], None]) -> Engi
     )
 
 
-def _observers(day: Day, days: int) -> Quadrature:
+def _observers(day: Day, days: int, seed: int) -> Quadrature:
     """Where real arrivals are too few to measure, phantom ones stand in.
 
     With Poisson arrivals and unlimited room they see exactly what real ones do, so they are used more freely.
     """
-    sees_alike = day.model.arrivals.type == "poisson" and day.model.capacity is None
-    thin = day.arrivals < (2 if sees_alike else min(100 / days, 0.1))
+    if day.model.arrivals.type == "poisson":
+        thin = day.arrivals < (2 if day.model.capacity is None else FEWEST_ARRIVALS / days)
+    else:
+        # Regular arrivals can miss an interval whatever its rate, so they are counted.
+        unlimited = QueueModel(arrivals=day.model.arrivals, service=day.model.service, servers=1)
+        thin = interval_counts(unlimited, day.edges, 0, replications=days, seed=seed).admitted.sum(0) < FEWEST_ARRIVALS
     times, weights, intervals = quadrature(day, threshold_cuts(day), 1, 3)
     weights = weights * np.mean([rate_at(rate, times) for rate in day.model.arrival_rates], axis=0).clip(1e-100)
     kept = thin[intervals] & (weights > 0)

@@ -9,7 +9,7 @@ from vwait.queues.model import QueueModel
 from vwait.queues.simulation.curves import simulated_curves
 from vwait.queues.simulation.levels import IntervalCounts, interval_counts
 from vwait.queues.simulation.records import TraceSimulationRequest, check_trace_simulation, simulate_traces
-from vwait.queues.simulation.solve import SimulateAnswer, SimulateRequest, check_simulate, simulate
+from vwait.queues.simulation.solve import SimulateAnswer, SimulateRequest, simulate, simulate_is_quick
 
 __all__ = [
     "ExactAnswer",
@@ -25,12 +25,12 @@ __all__ = [
     "TraceSimulationRequest",
     "WaitQuestion",
     "check_exact",
-    "check_simulate",
     "check_trace_simulation",
     "exact_curves",
     "exact_is_quick",
     "interval_counts",
     "simulate",
+    "simulate_is_quick",
     "simulate_traces",
     "simulated_curves",
     "solve_exact",

@@ -15,13 +15,10 @@ from vwait.queues.distributions import (
     Service,
 )
 from vwait.queues.rates import (
-    LARGEST,
     MAX_ROWS,
-    SMALLEST,
-    Level,
     PiecewiseConstantRate,
     Rate,
-    check_table,
+    TimeTable,
     constant_from,
     form_of,
     rate_at,
@@ -78,20 +75,13 @@ Arrivals = Annotated[
 ]
 
 
-class Roster(Schema):
+class Roster(TimeTable):
     """Servers on duty from each time to the next. The last count holds, unless `period` repeats the table."""
 
     type: Literal["piecewise_constant"]
-    times: list[Level] = Field(min_length=1, max_length=MAX_ROWS, description="Increasing, from 0.")
     values: list[Annotated[int, Field(ge=0, le=MAX_SERVERS)]] = Field(
         min_length=1, max_length=MAX_ROWS, description="The servers from each time on. Zero is closed."
     )
-    period: float | None = Field(None, ge=SMALLEST, le=LARGEST, description="Repeat the table this often.")
-
-    @model_validator(mode="after")
-    def _is_a_table(self) -> Self:
-        check_table(self.times, len(self.values), self.period, may_close=False)
-        return self
 
 
 Servers = Annotated[
@@ -115,6 +105,11 @@ class UnstaffedModel(Schema):
     patience: Distribution | None = Field(None, description="How long a customer will queue. Left out: for ever.")
     initial: int = Field(
         0, ge=0, le=MAX_INITIAL, description="Customers present at time zero, with fresh service and patience."
+    )
+    shift_end: Literal["preempt", "finish"] = Field(
+        "preempt",
+        description="When a busy server leaves: `preempt` returns the customer to the head of the queue; `finish`, "
+        "which has no exact solution, completes the service first.",
     )
 
     @model_validator(mode="after")
@@ -156,11 +151,6 @@ class QueueModel(UnstaffedModel):
     """A queue that serves in order of arrival, from time zero."""
 
     servers: Servers = Field(description="A count, or a roster.")
-    shift_end: Literal["preempt", "finish"] = Field(
-        "preempt",
-        description="When a busy server leaves: `preempt` returns the customer to the head of the queue; `finish`, "
-        "which only the simulator offers, completes the service first.",
-    )
 
     @model_validator(mode="after")
     def _servers_fit(self) -> Self:

@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -39,45 +39,49 @@ class SinusoidRate(Schema):
         return self
 
 
-def check_table(times: list[float], rows: int, period: float | None, *, may_close: bool) -> None:
-    """`may_close` lets the last time equal the period."""
-    if len(times) != rows:
-        raise ValueError(f"`times` has {len(times)} entries and `values` has {rows}: give one value for each time")
-    for earlier, later in pairwise(times):
-        if later - earlier < SMALLEST:
-            raise ValueError(f"`times` must be sorted and strictly increasing, but {later:g} follows {earlier:g}")
-    if times[0] != 0:
-        raise ValueError(f"`times` starts at {times[0]:g}, but a model starts at 0: add a value for time 0")
-    if period is not None and period - times[-1] < SMALLEST and not (may_close and period == times[-1]):
-        raise ValueError(f"`period` ({period:g}) must lie beyond the last of `times` ({times[-1]:g})")
+class TimeTable(Schema):
+    """Values by time. Subclasses say what the values are."""
+
+    may_end_at_period: ClassVar[bool] = False
+
+    type: str
+    times: list[Level] = Field(min_length=1, max_length=MAX_ROWS, description="Increasing, from 0.")
+    values: list[Any]
+    period: float | None = Field(None, ge=SMALLEST, le=LARGEST, description="Repeat the table this often.")
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        times, period, rows = self.times, self.period, len(self.values)
+        if len(times) != rows:
+            raise ValueError(f"`times` has {len(times)} entries and `values` has {rows}: give one value for each time")
+        for earlier, later in pairwise(times):
+            if later - earlier < SMALLEST:
+                raise ValueError(f"`times` must be sorted and strictly increasing, but {later:g} follows {earlier:g}")
+        if times[0] != 0:
+            raise ValueError(f"`times` starts at {times[0]:g}, but a model starts at 0: add a value for time 0")
+        if (
+            period is not None
+            and period - times[-1] < SMALLEST
+            and not (self.may_end_at_period and period == times[-1])
+        ):
+            raise ValueError(f"`period` ({period:g}) must lie beyond the last of `times` ({times[-1]:g})")
+        return self
 
 
-class PiecewiseConstantRate(Schema):
+class PiecewiseConstantRate(TimeTable):
     """Each value holds from its time to the next. The last holds for ever, or until `period` repeats the table."""
 
     type: Literal["piecewise_constant"]
-    times: list[Level] = Field(min_length=1, max_length=MAX_ROWS, description="Increasing, from 0.")
     values: list[Level] = Field(min_length=1, max_length=MAX_ROWS, description="The rate from each time on.")
-    period: float | None = Field(None, ge=SMALLEST, le=LARGEST, description="Repeat the table this often.")
-
-    @model_validator(mode="after")
-    def _is_a_table(self) -> Self:
-        check_table(self.times, len(self.values), self.period, may_close=False)
-        return self
 
 
-class PiecewiseLinearRate(Schema):
+class PiecewiseLinearRate(TimeTable):
     """Straight lines between the values. The last holds for ever, or with `period` runs back to the first."""
 
-    type: Literal["piecewise_linear"]
-    times: list[Level] = Field(min_length=1, max_length=MAX_ROWS, description="Increasing, from 0.")
-    values: list[Level] = Field(min_length=1, max_length=MAX_ROWS, description="The rate at each time.")
-    period: float | None = Field(None, ge=SMALLEST, le=LARGEST, description="Repeat the table this often.")
+    may_end_at_period: ClassVar[bool] = True
 
-    @model_validator(mode="after")
-    def _is_a_table(self) -> Self:
-        check_table(self.times, len(self.values), self.period, may_close=True)
-        return self
+    type: Literal["piecewise_linear"]
+    values: list[Level] = Field(min_length=1, max_length=MAX_ROWS, description="The rate at each time.")
 
 
 def form_of(value: Any) -> str | None:

@@ -15,7 +15,7 @@ from vwait.core.kernels import kernel
 
 EVENTS_PER_STEP = 600.0  # exp(600) is short of overflow
 MOST_TERMS = 1000
-MOST_DEGREE = 20  # enough for a sine over one radian
+MOST_DEGREE = 21  # enough for a sine over one radian, and a multiple of three
 PRECISION = 1e-16
 EMPTY_STATE = 1e-22
 EMPTY_CHAIN = 1e-15
@@ -157,7 +157,7 @@ def _plan_step(q: Generator, rates: Floats, now: float, longest: float, ceiling:
         for power in range(1, MOST_DEGREE + 1):
             swing *= rates[part, FREQUENCY] * length / power
             plan[part, power] = rates[part, SLOPE] * length * length if power == 1 else 0.0
-            if abs(swing) * q.fastest[part] > 1e-12:
+            if abs(swing) * q.fastest[part] > 1e-11:
                 wave = math.cos(angle) if power % 2 else math.sin(angle)
                 plan[part, power] += swing * (wave if power % 4 < 2 else -wave)
             if plan[part, power] != 0:
@@ -187,21 +187,22 @@ def _next_term(q: Generator, scratch: _Scratch, step: _Step, term: int, window: 
         work += _add_run(out, merged, latest, q.runs, run, window)
     for part in range(len(q.values) if step.degree else 0):
         factor, varies = 1 / step.scale, False
-        for power in range(1, min(step.degree, term) + 1, 2):  # two earlier terms a pass: memory is the bottleneck
-            factor *= (term - power + 1) / step.scale
-            first = factor * plan[part, power]
-            factor *= (term - power) / step.scale
-            second = factor * plan[part, power + 1]
-            if first == 0 and second == 0:
+        for power in range(1, min(step.degree, term) + 1, 3):  # three earlier terms a pass: memory is the bottleneck
+            age = term - power
+            first = factor * (age + 1) / step.scale
+            second = first * age / step.scale
+            factor = second * (age - 1) / step.scale
+            a, b, c = first * plan[part, power], second * plan[part, power + 1], factor * plan[part, power + 2]
+            if a == 0 and b == 0 and c == 0:
                 continue
-            newer, older = (term - power) % slots, max(term - power - 1, 0) % slots
+            newer, middle, older = ring[age % slots], ring[max(age - 1, 0) % slots], ring[max(age - 2, 0) % slots]
             if varies:
                 for i in range(low, high):
-                    mixed[i] += first * ring[newer, i] + second * ring[older, i]
+                    mixed[i] += a * newer[i] + b * middle[i] + c * older[i]
             else:
                 for i in range(low, high):
-                    mixed[i] = first * ring[newer, i] + second * ring[older, i]
-            varies, work = True, work + window[1] - window[0]
+                    mixed[i] = a * newer[i] + b * middle[i] + c * older[i]
+            varies, work = True, work + 3 * (window[1] - window[0]) // 2
         for run in range(len(q.runs) if varies else 0):
             if q.used[part, run]:
                 work += _add_run(out, q.values[part], mixed, q.runs, run, window)

@@ -45,10 +45,12 @@ class Batch(NamedTuple):
     customers: Customers
     fates: Fates
 
-    def arrivals(self) -> tuple[Integers, Integers]:
+    def arrivals(self) -> tuple[Integers | slice, Integers]:
         """The rows of those who arrived, as against the initial customers, and the replication of each."""
         offsets = self.customers.offsets
-        replication = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+        replication = np.repeat(np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets))
+        if not self.streams.initial:
+            return slice(None), replication
         rows = np.flatnonzero(np.arange(len(replication)) >= offsets[replication] + self.streams.initial)
         return rows, replication[rows]
 
@@ -66,7 +68,7 @@ def _gap_law(model: QueueModel) -> tuple[Law, Floats, float]:
 
 
 class Simulator:
-    """Replications of `model` whose arrivals stop at `horizon`, with a phantom observer at each of the sorted `times`."""
+    """Replications whose arrivals stop at `horizon`, with a phantom observer at each of the sorted `times`."""
 
     def __init__(self, model: QueueModel, horizon: float, seed: int, times: Floats | None = None) -> None:
         self.model, self.horizon, self.key = model, float(horizon), seed_key(seed)

@@ -16,7 +16,7 @@ from vwait.queues import distributions
 from vwait.queues.distributions import Distribution, normalised
 
 _MIXTURE, _ERLANG, _GAMMA, _LOGNORMAL, _CHOICE = range(5)
-_MOST_MULTIPLIED_PHASES = 8
+_MOST_SUMMED_PHASES = 8
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -40,7 +40,8 @@ class Law(NamedTuple):
 
 
 def mixture(probabilities: list[float], means: list[float]) -> Law:
-    return Law(_MIXTURE, 0.0, np.array(means, dtype=np.float64), np.cumsum(normalised(probabilities)))
+    sums = np.cumsum(normalised(probabilities))
+    return Law(_MIXTURE, 0.0, np.array(means, dtype=np.float64), sums / sums[-1])
 
 
 def law_of(distribution: Distribution, unit: float = 1.0) -> Law:
@@ -51,7 +52,7 @@ def law_of(distribution: Distribution, unit: float = 1.0) -> Law:
         case distributions.HyperexponentialDistribution():
             return mixture(distribution.probabilities, [mean / unit for mean in distribution.means])
         case distributions.ErlangDistribution(phases=phases):
-            family = _ERLANG if phases <= _MOST_MULTIPLIED_PHASES else _GAMMA
+            family = _ERLANG if phases <= _MOST_SUMMED_PHASES else _GAMMA
             shape, scales = float(phases), [distribution.mean / phases]
         case distributions.GammaDistribution():
             family, shape, scales = _GAMMA, 1 / distribution.scv, [distribution.mean * distribution.scv]
@@ -87,11 +88,45 @@ def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
     return state, float(np.int64(_scramble(state) >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
+def _ziggurat() -> Floats:
+    """The widths of 256 layers of equal area under exp(-x), from the base up (Marsaglia and Tsang, 2000)."""
+    edge = 7.69711747013104972
+    area, widths = (edge + 1) * math.exp(-edge), [edge + 1, edge]
+    while len(widths) < 256:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS = _ziggurat()
+_HEIGHTS = np.exp(-_WIDTHS)
+
+
+@kernel(_nrt=False, forceinline=True)
+def _exponential(state: np.uint64) -> tuple[np.uint64, float]:
+    """Several times quicker than a logarithm."""
+    while True:
+        state += _STRIDE
+        bits = _scramble(state)
+        layer = np.int64(bits & np.uint64(255))
+        value = (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52 * _WIDTHS[layer]
+        if value < _WIDTHS[layer + 1]:
+            return state, value
+        state, chance = _uniform(state)
+        if layer == 0:
+            return state, _WIDTHS[1] - math.log(chance)
+        if _HEIGHTS[layer] + chance * (_HEIGHTS[layer + 1] - _HEIGHTS[layer]) < math.exp(-value):
+            return state, value
+
+
 @kernel
 def _normal(state: np.uint64) -> tuple[np.uint64, float]:
-    state, radius = _uniform(state)
-    state, angle = _uniform(state)
-    return state, math.sqrt(-2 * math.log(radius)) * math.cos(2 * math.pi * angle)
+    """An exponential, accepted in proportion to the half-normal density, with a random sign."""
+    while True:
+        state, value = _exponential(state)
+        state, allowance = _exponential(state)
+        if 2 * allowance > (value - 1) ** 2:
+            state, side = _uniform(state)
+            return state, math.copysign(value, side - 0.5)
 
 
 @kernel
@@ -119,19 +154,21 @@ def _draw(law: Law, state: np.uint64) -> tuple[np.uint64, float, int]:
     if law.family == _LOGNORMAL:
         state, value = _normal(state)
         return state, law.scales[0] * math.exp(law.shape * value), 0
-    state, value = _uniform(state)
     if law.family == _CHOICE:
-        return state, law.scales[int(value * len(law.scales))], 0
+        state, chance = _uniform(state)
+        return state, law.scales[int(chance * len(law.scales))], 0
+    state, value = _exponential(state)
     branch = 0
     if law.family == _ERLANG:
         for _ in range(int(law.shape) - 1):
-            state, chance = _uniform(state)
-            value *= chance
+            state, phase = _exponential(state)
+            value += phase
     elif len(law.scales) > 1:
         state, chance = _uniform(state)
-        for earlier in range(len(law.scales) - 1):
-            branch += int(chance > law.cumulative[earlier])
-    return state, -law.scales[branch] * math.log(value), branch
+        branch = int(chance > law.cumulative[0])
+        while chance > law.cumulative[branch]:
+            branch += 1
+    return state, law.scales[branch] * value, branch
 
 
 class Streams(NamedTuple):

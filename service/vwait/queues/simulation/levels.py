@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vwait.core.arrays import Floats, Integers
+from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, no_progress
 from vwait.queues.model import QueueModel
@@ -12,6 +12,7 @@ from vwait.queues.simulation.batches import Batch, Simulator
 from vwait.queues.simulation.serving import TIE
 
 MOST_CELLS = 30_000_000
+NO_OBSERVERS = np.empty(0)
 
 
 class IntervalCounts(NamedTuple):
@@ -19,6 +20,7 @@ class IntervalCounts(NamedTuple):
 
     admitted: Integers
     on_time: Integers  # those admitted whose offered wait is at most the threshold
+    observed_on_time: Flags  # the same for each phantom observer, by replication
 
     @property
     def level(self) -> Floats:
@@ -41,14 +43,18 @@ def interval_counts(
     *,
     replications: int,
     seed: int = 0,
+    observers: Floats = NO_OBSERVERS,
     progress: Progress = no_progress,
 ) -> IntervalCounts:
-    """Interval i runs from `edges[i]` up to `edges[i + 1]`. One seed gives the same customers whatever the roster."""
+    """Interval i runs from `edges[i]` up to `edges[i + 1]`. One seed gives the same customers whatever the roster.
+
+    `observers` are sorted times, up to the last edge, at which a phantom wait is compared with the threshold too.
+    """
     intervals = len(edges) - 1
-    if replications * intervals > MOST_CELLS:
+    if replications * (intervals + len(observers) / 8) > MOST_CELLS:
         raise InputError("There are too many replications for this many intervals: ask for fewer of either.")
 
-    def count(batch: Batch) -> Integers:
+    def count(batch: Batch) -> IntervalCounts:
         rows, replication = batch.arrivals()
         arrival, offered = batch.customers.arrival[rows], batch.fates.offered[rows]
         # An extra interval on either side takes those who arrive outside the edges.
@@ -56,7 +62,8 @@ def interval_counts(
         size = (len(batch.customers.offsets) - 1) * (intervals + 2)
         flags = ~np.isnan(offered), arrival + offered <= (arrival + threshold) * TIE
         counts = np.array([np.bincount(cells[flag], minlength=size) for flag in flags], dtype=np.int32)
-        return counts.reshape(2, -1, intervals + 2)[:, :, 1:-1]
+        admitted, on_time = counts.reshape(2, -1, intervals + 2)[:, :, 1:-1]
+        return IntervalCounts(admitted, on_time, observers + batch.fates.observed <= (observers + threshold) * TIE)
 
-    batches = Simulator(model, edges[-1], seed).run(replications, count, progress)
-    return IntervalCounts(*np.concatenate(list(batches), axis=1))
+    batches = Simulator(model, edges[-1], seed, observers).run(replications, count, progress)
+    return IntervalCounts(*map(np.concatenate, zip(*batches, strict=True)))

@@ -45,7 +45,7 @@ def check_trace_simulation(request: TraceSimulationRequest) -> None:
 def _columns(simulator: Simulator, batch: Batch, first: int) -> list[NDArray]:
     customers, fates = batch.customers, batch.fates
     ahead = np.zeros(len(customers.arrival))
-    if simulator.station.preempts:
+    if simulator.station.preempts and len(simulator.station.shifts.starts) > 1:
         count_at_arrivals(customers, fates.departure, ahead)
         ahead = np.maximum(ahead - rate_at(simulator.model.staffing, customers.arrival * TIE), 0.0)
     else:
@@ -53,15 +53,12 @@ def _columns(simulator: Simulator, batch: Batch, first: int) -> list[NDArray]:
     rows, replication = batch.arrivals()
     arrival, offered, wait = customers.arrival[rows], fates.offered[rows], fates.queued[rows]
     blocked, unfinished = np.isnan(offered), np.isinf(wait)
-    outcome = np.full(len(rows), Outcome.SERVED, np.uint8)
-    outcome[wait < offered], outcome[blocked], outcome[unfinished] = (
-        Outcome.ABANDONED,
-        Outcome.BLOCKED,
-        Outcome.UNFINISHED,
-    )
+    outcome = (wait < offered) * np.uint8(Outcome.ABANDONED)
+    outcome[blocked], outcome[unfinished] = Outcome.BLOCKED, Outcome.UNFINISHED
     wait[blocked], wait[unfinished] = np.nan, simulator.horizon - arrival[unfinished]
-    numbers = (replication + batch.streams.first - first).astype(np.int32)
-    return [numbers, arrival, wait, outcome, fates.service[rows], ahead[rows]]
+    numbers = replication + np.int32(batch.streams.first - first)
+    # Copies, because a view would keep the whole batch alive.
+    return [numbers, arrival.copy(), wait.copy(), outcome, fates.service[rows].copy(), ahead[rows]]
 
 
 def simulate_traces(request: TraceSimulationRequest, progress: Progress = no_progress, *, first: int = 0) -> Records:

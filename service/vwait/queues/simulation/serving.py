@@ -8,10 +8,12 @@ room is full until the c-th latest. The kernels allocate nothing, so they run wi
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from vwait.core.arrays import Floats, Integers
 from vwait.core.kernels import kernel
 from vwait.queues.simulation.draws import Gaps
-from vwait.queues.simulation.tables import AREA, SLOPE, TIME, VALUE, Clocks, Shifts
+from vwait.queues.simulation.tables import AREA, GUIDES, SLOPE, TIME, VALUE, Clocks, Shifts
 
 TIE = 1 + 2.0**-46  # Times within this ratio differ only by rounding, as in a D/D/1 queue at full load.
 MOST_SORTED = 128  # Above this many fixed servers, a heap beats a sorted array.
@@ -55,7 +57,7 @@ def reading_at(clocks: Clocks, clock: int, time: float) -> float:
     pieces, low, high = clocks.pieces, clocks.first[clock], clocks.first[clock + 1] - 1
     reading = 0.0
     if clocks.repeats[clock]:
-        cycles = time // pieces[high, TIME]
+        cycles = np.floor(time / pieces[high, TIME])
         reading, time = cycles * pieces[high, AREA], max(time - cycles * pieces[high, TIME], 0.0)
     while low < high:
         middle = (low + high + 1) // 2
@@ -71,18 +73,22 @@ def _time_of(clocks: Clocks, clock: int, reading: float) -> float:
     total, time = pieces[last, AREA], 0.0
     if reading <= 0:
         return 0.0
+    share = reading / total
     if clocks.repeats[clock]:
-        if not reading < 1e18 * total:
-            return reading / total * pieces[last, TIME]
-        cycles = math.ceil(reading / total) - 1
-        time, reading = cycles * pieces[last, TIME], min(max(reading - cycles * total, 0.0), total)
+        if not share < 1e18:
+            return share * pieces[last, TIME]
+        cycles = np.ceil(share) - 1
+        time, share, reading = cycles * pieces[last, TIME], share - cycles, min(reading - cycles * total, total)
     elif reading > total:
         return pieces[last, TIME] + (reading - total) / pieces[last, VALUE]
-    cell = min(first + int(reading / total * (last - first)), last - 1)
-    low, high = clocks.guide[cell], clocks.guide[cell + 1]
-    while low < high:
-        middle = (low + high + 1) // 2
-        low, high = (middle, high) if pieces[middle, AREA] < reading else (low, middle - 1)
+    cell = GUIDES * first + int(share * (GUIDES * (last - first)))
+    low = clocks.guide[cell]
+    low += pieces[low + 1, AREA] < reading  # One step is usually enough, and needs no branch.
+    if pieces[low + 1, AREA] < reading:
+        high = last - 1
+        while low < high:
+            middle = (low + high + 1) // 2
+            low, high = (middle, high) if pieces[middle, AREA] < reading else (low, middle - 1)
     rest, value = reading - pieces[low, AREA], pieces[low, VALUE]
     root = math.sqrt(max(value * value + 2 * pieces[low, SLOPE] * rest, 0.0))
     return time + min(pieces[low, TIME] + (2 * rest / (value + root) if rest > 0 else 0.0), pieces[low + 1, TIME])
@@ -115,7 +121,7 @@ def _shift_at(shifts: Shifts, time: float) -> tuple[int, float]:
     """The servers on duty, and when that next changes."""
     within, opening = time * TIE, 0.0
     if shifts.period < math.inf:
-        opening = (within // shifts.period) * shifts.period
+        opening = np.floor(within / shifts.period) * shifts.period
         within -= opening
     low, high = 0, len(shifts.starts) - 1
     while low < high:
@@ -176,8 +182,8 @@ def _serve_with_breaks(
 def _keep_sorted(latest: Floats, time: float) -> None:
     """Put `time` in place of the earliest. There is no branch, so the loop vectorises."""
     for place in range(len(latest) - 1):
-        above = latest[place + 1] if latest[place + 1] < time else time
-        latest[place] = latest[place] if latest[place] > above else above
+        later = latest[place] if latest[place] > time else time
+        latest[place] = later if later < latest[place + 1] else latest[place + 1]
     latest[-1] = max(latest[-1], time)
 
 

@@ -13,6 +13,7 @@ from vwait.queues.simulation.batches import Seed, Simulator
 from vwait.queues.simulation.curves import PhantomCurves, simulated_curves
 
 FEW_DELAYS = 10
+QUICK_WORK = 2e7
 
 
 class SimulateRequest(ModelTimes):
@@ -52,10 +53,12 @@ class SimulateAnswer(Schema):
     warnings: list[Notice]
 
 
-def check_simulate(request: SimulateRequest) -> None:
-    """Refuse a run that is too large to finish."""
+def simulate_is_quick(request: SimulateRequest) -> bool:
+    """Whether a run takes under a second or so. One that is too large to finish is refused."""
     times = np.unique(request.times())
-    Simulator(request.model, times[-1], request.seed, times).check(request.replications)
+    simulator = Simulator(request.model, times[-1], request.seed, times)
+    simulator.check(request.replications)
+    return simulator.work * request.replications <= QUICK_WORK
 
 
 def _doubts(times: Floats, mean: PhantomCurves, replications: int) -> list[Notice]:

@@ -11,7 +11,8 @@ from vwait.queues.model import QueueModel
 from vwait.queues.rates import Rate, RateTable, own_cycle, rate_at, rate_table
 
 TIME, VALUE, SLOPE, AREA = range(4)
-WAVE_PIECES = 4096  # Straight pieces stay within 3e-7 of the amplitude, far below any sampling error.
+WAVE_PIECES = 1024  # Straight pieces stay within 5e-6 of the amplitude, below the error of the largest run.
+GUIDES = 4  # For each piece.
 
 
 class Clocks(NamedTuple):
@@ -54,10 +55,10 @@ def clocks_of(rates: Sequence[Rate], horizon: float = math.inf) -> Clocks:
     """Clocks that are right from time zero to `horizon`."""
     tables, repeats = zip(*(_pieces(rate_table(rate), horizon) for rate in rates), strict=True)
     first = np.cumsum([0, *map(len, tables)])
-    guides = [
-        start + np.maximum(np.searchsorted(areas, np.linspace(0, areas[-1], len(areas))) - 1, 0)
-        for start, areas in zip(first, (table[:, AREA] for table in tables), strict=False)
-    ]
+    guides = []
+    for start, table in zip(first, tables, strict=False):
+        readings = np.arange(GUIDES * len(table)) / max(GUIDES * (len(table) - 1), 1) * table[-1, AREA]
+        guides.append(start + np.clip(np.searchsorted(table[:, AREA], readings) - 1, 0, max(len(table) - 2, 0)))
     return Clocks(np.vstack(tables), np.concatenate(guides), first, np.array(repeats, dtype=np.int64))
 
 

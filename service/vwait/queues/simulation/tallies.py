@@ -62,14 +62,17 @@ def count_at_times(customers: Customers, until: Floats, times: Floats, counts: F
 
 @kernel(_nrt=False)
 def count_at_arrivals(customers: Customers, until: Floats, counts: Floats) -> None:
-    """Fill `counts`, which starts at zero, with the earlier customers whose `until` is still to come at each arrival."""
+    """Fill the zeroed `counts` with the earlier customers whose `until` is still to come at each arrival."""
     for replication in range(len(customers.offsets) - 1):
         last, ahead = customers.offsets[replication + 1], 0.0
         for row in range(customers.offsets[replication], last):
             ahead += counts[row]
             counts[row] = ahead
             ahead += 1
-            gone = _first_reaching(customers.arrival, row + 1, last, until[row])
+            reach = 1  # Few arrive during one wait, so the search widens from here.
+            while row + reach < last and customers.arrival[row + reach] * TIE < until[row]:
+                reach *= 2
+            gone = _first_reaching(customers.arrival, row + reach // 2 + 1, min(row + reach, last), until[row])
             if gone < last:
                 counts[gone] -= 1
 
@@ -92,7 +95,7 @@ class Limits(NamedTuple):
 
 @kernel(_nrt=False)
 def sum_sightings(seen: Sightings, limits: Limits, sums: Floats, squares: Floats, centre: Floats) -> None:
-    """Sum each measure and its square. Waits are taken about `centre`; the rest are whole numbers, which sum exactly."""
+    """Sum each measure and its square. Waits are taken about `centre`; the rest are whole, and sum exactly."""
     size = len(centre)
     for replication in range(len(seen.wait)):
         waits, present, queued = seen.wait[replication], seen.present[replication], seen.queued[replication]
