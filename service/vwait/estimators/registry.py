@@ -1,10 +1,18 @@
 """Every method, by name."""
 
-from vwait.estimators import knn
+from vwait.estimators import adaptive_knn, afknn, buckets, clustering, k_of_1nn, knn
+from vwait.estimators.covariate_knn import with_covariates
 from vwait.estimators.options import MethodName
 from vwait.estimators.smoother import Method
 
 METHODS: dict[MethodName, Method] = {
     "auto": knn.METHOD,
-    "knn": knn.METHOD,
+    "knn": with_covariates(knn.METHOD),
+    "k_of_1nn": k_of_1nn.METHOD,
+    "bucket": buckets.BUCKET,
+    "window": buckets.WINDOW,
+    "adaptive_knn": adaptive_knn.METHOD,
+    "afknn": afknn.METHOD,
+    "kde_mode": clustering.KDE_MODE,
+    "mean_shift": clustering.MEAN_SHIFT,
 }
