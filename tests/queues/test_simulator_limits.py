@@ -13,9 +13,9 @@ from vwait.core.errors import InputError
 from vwait.queues import (
     SimulateRequest,
     TraceSimulationRequest,
-    simulate_is_quick,
     check_trace_simulation,
     simulate,
+    simulate_is_quick,
     simulate_traces,
 )
 from vwait.traces import Outcome

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from vwait.core.arrays import Flags, Floats, Integers
+from vwait.queues.exact.chain import Generator
 from vwait.queues.exact.phases import PhaseModel
-from vwait.queues.exact.series import Generator
 from vwait.queues.exact.states import Moves, Room, join_moves
 
 LONGEST_GAP = 16  # Multiplying this many zeros costs less than starting another run.

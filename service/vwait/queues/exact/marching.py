@@ -8,7 +8,8 @@ import numpy as np
 from vwait.core.arrays import Floats
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, no_progress
-from vwait.queues.exact.series import EMPTY_CHAIN, Generator, Stride, Watch, advance_series
+from vwait.queues.exact.chain import Generator, Stride, Watch
+from vwait.queues.exact.series import EMPTY_CHAIN, advance_series
 from vwait.queues.exact.stiff import ImplicitStepper, implicit_work
 
 MOST_WORK = 6e10

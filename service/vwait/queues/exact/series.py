@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vwait.core.arrays import Flags, Floats, Integers
+from vwait.core.arrays import Floats, Integers
 from vwait.core.kernels import kernel
+from vwait.queues.compiling import INNER
+from vwait.queues.exact.chain import AMPLITUDE, FREQUENCY, PHASE, SLOPE, VALUE, Generator, Stride, Watch
 
 EVENTS_PER_STEP = 600.0  # exp(600) is short of overflow
 MOST_TERMS = 1000
@@ -19,43 +21,6 @@ MOST_DEGREE = 21  # enough for a sine over one radian, and a multiple of three
 PRECISION = 1e-16
 EMPTY_STATE = 1e-22
 EMPTY_CHAIN = 1e-15
-VALUE, SLOPE, AMPLITUDE, FREQUENCY, PHASE = range(5)
-
-# For kernels that allocate nothing and that only kernels call: no reference counts, and no Python entry to compile.
-INNER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
-
-class Generator(NamedTuple):
-    """Q(t) = sum over parts k of rate_k(t) Q_k, stored as runs along diagonals, which vectorise.
-
-    A row of `runs` is (first target, first source, length, place in `values`). The first run is the main diagonal.
-    """
-
-    runs: Integers
-    values: Floats  # parts x places
-    used: Flags  # parts x runs
-    fastest: Floats  # the largest outflow of each part
-    reach_down: int
-    reach_up: int
-
-
-class Watch(NamedTuple):
-    """For a chain that loses mass: stop where mass + `area_weight` x (area under the mass) falls to `level`."""
-
-    active: bool = False
-    level: float = -1.0
-    area_weight: float = 0.0
-
-
-class Stride(NamedTuple):
-    """A stretch of integration. `area` and `moment` integrate the mass, and the mass times the time into the stride."""
-
-    length: float
-    filled: int
-    area: float
-    moment: float
-    work: float  # about a nanosecond each
-    crossed: bool
 
 
 class _Step(NamedTuple):
@@ -260,7 +225,7 @@ def _sum_series(
     return step.terms, work
 
 
-@kernel
+@kernel(no_cfunc_wrapper=True)
 def advance_series(
     q: Generator, rates: Floats, span: tuple[float, float, float], times: Floats, states: Floats, watch: Watch
 ) -> Stride:

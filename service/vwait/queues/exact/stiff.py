@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from vwait.core.arrays import Floats
-from vwait.queues.exact.series import AMPLITUDE, FREQUENCY, PHASE, SLOPE, VALUE, Generator
+from vwait.queues.exact.chain import AMPLITUDE, FREQUENCY, PHASE, SLOPE, VALUE, Generator
 
 STAGES = 5
 TOLERANCE = 1e-9

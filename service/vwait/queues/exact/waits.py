@@ -11,11 +11,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from vwait.core.arrays import Floats
+from vwait.queues.exact.chain import Watch
 from vwait.queues.exact.generators import moves_ahead, waiting_generators
 from vwait.queues.exact.marching import Course, Effort, march
 from vwait.queues.exact.phases import PhaseModel
 from vwait.queues.exact.schedule import piece_from
-from vwait.queues.exact.series import EMPTY_CHAIN, Watch
+from vwait.queues.exact.series import EMPTY_CHAIN
 from vwait.queues.exact.states import Room, solve_downward, sort_moves
 from vwait.queues.rates import rate_table, zero_from
 

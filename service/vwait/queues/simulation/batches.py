@@ -15,6 +15,7 @@ from vwait.queues.distributions import ErlangDistribution, normalised
 from vwait.queues.model import ErlangArrivals, HyperexponentialArrivals, QueueModel, RenewalArrivals
 from vwait.queues.rates import rate_integral
 from vwait.queues.simulation import serving
+from vwait.queues.simulation.arrays import TIE, Customers, Fates, Scratch, Station
 from vwait.queues.simulation.draws import (
     Gaps,
     Law,
@@ -26,7 +27,6 @@ from vwait.queues.simulation.draws import (
     mixture,
     seed_key,
 )
-from vwait.queues.simulation.serving import Customers, Fates, Scratch, Station
 from vwait.queues.simulation.tables import AREA, TIME, VALUE, clocks_of, shifts_of
 
 # Work is counted in customers of a plain queue, of which a core serves some tens of millions a second.
@@ -154,7 +154,7 @@ class Simulator:
         rows = int(1.05 * count * self.customers) + 1000
         while True:
             gaps = Gaps(np.empty(count + 1, np.int64), np.empty(rows), np.empty(rows, np.uint8), np.empty(branches))
-            if draw_gaps(self.gap_law, streams, spans * serving.TIE, gaps):
+            if draw_gaps(self.gap_law, streams, spans * TIE, gaps):
                 serving.place_arrivals(self.clocks, gaps, streams.initial, self.horizon)
                 return gaps.offsets, gaps.lengths[: gaps.offsets[-1]]
             if rows > 2 * MOST_REPLICATION_CUSTOMERS:

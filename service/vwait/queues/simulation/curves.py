@@ -11,9 +11,9 @@ from vwait.core.progress import Progress, no_progress
 from vwait.queues.model import QueueModel
 from vwait.queues.rates import rate_at
 from vwait.queues.simulation import tallies
+from vwait.queues.simulation.arrays import TIE
 from vwait.queues.simulation.batches import Batch, Simulator
 from vwait.queues.simulation.draws import Purpose
-from vwait.queues.simulation.serving import TIE
 from vwait.queues.simulation.tallies import Limits, Moments, Sightings
 
 

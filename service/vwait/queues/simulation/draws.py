@@ -13,6 +13,7 @@ import numpy as np
 from vwait.core.arrays import Floats, Integers
 from vwait.core.kernels import kernel
 from vwait.queues import distributions
+from vwait.queues.compiling import INNER, OUTER
 from vwait.queues.distributions import Distribution, normalised
 
 _MIXTURE, _ERLANG, _GAMMA, _LOGNORMAL, _CHOICE = range(5)
@@ -69,19 +70,19 @@ def seed_key(seed: int) -> np.uint64:
     return np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
 
 
-@kernel
+@kernel(**INNER)
 def _scramble(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
-@kernel
+@kernel(**INNER)
 def _stream(key: np.uint64, replication: int, purpose: int) -> np.uint64:
     return _scramble(key ^ _scramble(np.uint64(16 * replication + purpose + 1) * _STRIDE))
 
 
-@kernel
+@kernel(**INNER)
 def _uniform(state: np.uint64) -> tuple[np.uint64, float]:
     """Strictly between 0 and 1."""
     state += _STRIDE
@@ -101,7 +102,7 @@ _WIDTHS = _ziggurat()
 _HEIGHTS = np.exp(-_WIDTHS)
 
 
-@kernel(_nrt=False, forceinline=True)
+@kernel(forceinline=True, **INNER)
 def _exponential(state: np.uint64) -> tuple[np.uint64, float]:
     """Several times quicker than a logarithm."""
     while True:
@@ -118,7 +119,7 @@ def _exponential(state: np.uint64) -> tuple[np.uint64, float]:
             return state, value
 
 
-@kernel
+@kernel(**INNER)
 def _normal(state: np.uint64) -> tuple[np.uint64, float]:
     """An exponential, accepted in proportion to the half-normal density, with a random sign."""
     while True:
@@ -129,7 +130,7 @@ def _normal(state: np.uint64) -> tuple[np.uint64, float]:
             return state, math.copysign(value, side - 0.5)
 
 
-@kernel
+@kernel(**INNER)
 def _gamma(state: np.uint64, shape: float) -> tuple[np.uint64, float]:
     """The rejection method of Marsaglia and Tsang."""
     factor = 1.0
@@ -145,7 +146,7 @@ def _gamma(state: np.uint64, shape: float) -> tuple[np.uint64, float]:
             return state, factor * centre * cube
 
 
-@kernel(inline="always")
+@kernel(forceinline=True, **INNER)
 def _draw(law: Law, state: np.uint64) -> tuple[np.uint64, float, int]:
     """The next state, a duration, and the branch that it came from."""
     if law.family == _GAMMA:
@@ -179,7 +180,7 @@ class Streams(NamedTuple):
     initial: int  # how many customers open each replication without having arrived
 
 
-@kernel(_nrt=False)
+@kernel(**OUTER)
 def draw_durations(law: Law, streams: Streams, purpose: int, offsets: Integers, durations: Floats) -> None:
     """Fill each replication's stretch of `durations`."""
     for replication in range(len(offsets) - 1):
@@ -200,7 +201,7 @@ class Gaps(NamedTuple):
     used: Floats  # scratch: how much of each branch's clock the gaps so far have taken
 
 
-@kernel(_nrt=False)
+@kernel(**OUTER)
 def draw_gaps(law: Law, streams: Streams, spans: Floats, gaps: Gaps) -> bool:
     """Draw until a branch's gaps outlast its clock's span, and so the horizon. False if the arrays are too short."""
     row = 0

@@ -8,8 +8,8 @@ from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, no_progress
 from vwait.queues.model import QueueModel
+from vwait.queues.simulation.arrays import TIE
 from vwait.queues.simulation.batches import Batch, Simulator
-from vwait.queues.simulation.serving import TIE
 
 MOST_CELLS = 30_000_000
 NO_OBSERVERS = np.empty(0)

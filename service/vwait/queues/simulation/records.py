@@ -9,8 +9,8 @@ from vwait.core.progress import Progress, no_progress
 from vwait.core.schema import Schema
 from vwait.queues.model import EXAMPLE_MODEL, QueueModel
 from vwait.queues.rates import rate_at
+from vwait.queues.simulation.arrays import TIE
 from vwait.queues.simulation.batches import Batch, Seed, Simulator
-from vwait.queues.simulation.serving import TIE
 from vwait.queues.simulation.tallies import count_at_arrivals
 from vwait.traces import Outcome, Records
 

@@ -2,57 +2,27 @@
 
 Servers always go to the earliest arrivals, so a customer's fate depends only on when earlier customers leave: with s
 servers on duty, one is free once the s-th latest of those departures has passed (Kiefer and Wolfowitz). Likewise the
-room is full until the c-th latest. The kernels allocate nothing, so they run without reference counting (`_nrt`).
+room is full until the c-th latest.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from vwait.core.arrays import Floats, Integers
 from vwait.core.kernels import kernel
+from vwait.queues.compiling import INNER, OUTER
+from vwait.queues.simulation.arrays import TIE, Customers, Fates, Scratch, Station
 from vwait.queues.simulation.draws import Gaps
 from vwait.queues.simulation.tables import AREA, GUIDES, SLOPE, TIME, VALUE, Clocks, Shifts
 
-TIE = 1 + 2.0**-46  # Times within this ratio differ only by rounding, as in a D/D/1 queue at full load.
 MOST_SORTED = 128  # Above this many fixed servers, a heap beats a sorted array.
 FINISHED, NEEDS_PATIENCE, TOO_MANY_SHIFTS = range(3)
+_ONLY: Any = np.int64(0)  # A literal 0 would compile the clock's kernels a second time.
 
 
-class Station(NamedTuple):
-    shifts: Shifts
-    speed: Clocks  # a server does work at this rate
-    capacity: int  # 0 is unlimited
-    preempts: bool
-    impatient: bool
-
-
-class Customers(NamedTuple):
-    """A batch of replications, one after another, each in order of arrival."""
-
-    offsets: Integers
-    arrival: Floats
-    work: Floats
-    patience: Floats  # empty if nobody gives up
-    renewed_patience: Floats  # a row for each replication, used up by those who are sent back to the queue
-
-
-class Fates(NamedTuple):
-    offered: Floats  # the wait of each customer, had they not given up; NaN if blocked
-    queued: Floats  # the wait that they had, which is shorter if they gave up
-    departure: Floats
-    service: Floats  # their time with a server; NaN if they never got one, or never finish
-    observed: Floats  # the phantom wait, by replication and time
-
-
-class Scratch(NamedTuple):
-    departures: Floats  # the latest departures of those served, earliest first
-    room: Floats  # the latest departures of all admitted, as a heap
-    left: Integers  # how many more shifts may be stepped through, and how many renewed patiences remain
-
-
-@kernel(_nrt=False)
+@kernel(**OUTER)
 def reading_at(clocks: Clocks, clock: int, time: float) -> float:
     pieces, low, high = clocks.pieces, clocks.first[clock], clocks.first[clock + 1] - 1
     reading = 0.0
@@ -66,7 +36,7 @@ def reading_at(clocks: Clocks, clock: int, time: float) -> float:
     return reading + pieces[low, AREA] + into * (pieces[low, VALUE] + 0.5 * pieces[low, SLOPE] * into)
 
 
-@kernel(inline="always")
+@kernel(forceinline=True, **INNER)
 def _time_of(clocks: Clocks, clock: int, reading: float) -> float:
     """When the clock first shows `reading`; infinite if never."""
     pieces, first, last = clocks.pieces, clocks.first[clock], clocks.first[clock + 1] - 1
@@ -94,7 +64,7 @@ def _time_of(clocks: Clocks, clock: int, reading: float) -> float:
     return time + min(pieces[low, TIME] + (2 * rest / (value + root) if rest > 0 else 0.0), pieces[low + 1, TIME])
 
 
-@kernel(_nrt=False)
+@kernel(**OUTER)
 def place_arrivals(clocks: Clocks, gaps: Gaps, initial: int, horizon: float) -> None:
     """Turn the gaps into times of arrival in place, and drop those past the horizon."""
     kept, several = 0, len(clocks.repeats) > 1
@@ -106,7 +76,7 @@ def place_arrivals(clocks: Clocks, gaps: Gaps, initial: int, horizon: float) -> 
             kept += 1
         time, reading = 0.0, 0.0
         for row in range(start + initial, stop):
-            clock = int(gaps.branches[row])
+            clock = _ONLY + gaps.branches[row]
             reading = (reading_at(clocks, clock, time) if several else reading) + gaps.lengths[row]
             time = max(time, _time_of(clocks, clock, reading))
             if time > horizon * TIE:
@@ -116,7 +86,7 @@ def place_arrivals(clocks: Clocks, gaps: Gaps, initial: int, horizon: float) -> 
     gaps.offsets[-1] = kept
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _shift_at(shifts: Shifts, time: float) -> tuple[int, float]:
     """The servers on duty, and when that next changes."""
     within, opening = time * TIE, 0.0
@@ -130,7 +100,7 @@ def _shift_at(shifts: Shifts, time: float) -> tuple[int, float]:
     return shifts.servers[low], opening + (shifts.starts[low + 1] if low + 1 < len(shifts.starts) else shifts.period)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _next_start(shifts: Shifts, departures: Floats, time: float, left: Integers) -> float:
     """The first moment from `time` on at which a server is on duty and free."""
     time = max(time, departures[0])
@@ -148,12 +118,12 @@ def _next_start(shifts: Shifts, departures: Floats, time: float, left: Integers)
     return time
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _done_by(speed: Clocks, start: float, work: float) -> float:
-    return max(start, _time_of(speed, 0, reading_at(speed, 0, start) + work))
+    return max(start, _time_of(speed, _ONLY, reading_at(speed, _ONLY, start) + work))
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _serve_with_breaks(
     station: Station, scratch: Scratch, renewed_patience: Floats, time: float, work: float
 ) -> tuple[float, float]:
@@ -165,7 +135,7 @@ def _serve_with_breaks(
         safe = shifts.fewest > 0 and departures[max(len(departures) - shifts.fewest, 0)] <= time
         if safe or done <= change * TIE or (done == math.inf and not station.impatient):
             return done, service + done - time
-        work -= reading_at(station.speed, 0, change) - reading_at(station.speed, 0, time)
+        work -= reading_at(station.speed, _ONLY, change) - reading_at(station.speed, _ONLY, time)
         service += change - time
         time = _next_start(shifts, departures, change, left)
         if station.impatient and time > change * TIE:
@@ -187,7 +157,7 @@ def _keep_sorted(latest: Floats, time: float) -> None:
     latest[-1] = max(latest[-1], time)
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _keep_heap(latest: Floats, time: float) -> None:
     place = 0
     while 2 * place + 1 < len(latest):
@@ -200,7 +170,7 @@ def _keep_heap(latest: Floats, time: float) -> None:
     latest[place] = time
 
 
-@kernel(_nrt=False)
+@kernel(**OUTER)
 def serve(station: Station, customers: Customers, times: Floats, fates: Fates, space: Scratch) -> int:
     """Fill `fates`, with a phantom observer at each of the sorted `times`."""
     shifts, left = station.shifts, space.left
@@ -216,6 +186,8 @@ def serve(station: Station, customers: Customers, times: Floats, fates: Fates, s
             room[place] = 0.0
         left[1] = customers.renewed_patience.shape[1]
         start, observer = 0.0, 0
+        # The shift in which the last service started: most of the next ones start and end in it too.
+        deciding, change = 0, 0.0 if rostered else math.inf
         for row in range(first, last + 1):
             arrival = customers.arrival[row] if row < last else math.inf
             while observer < len(times) and times[observer] * TIE < arrival:
@@ -229,8 +201,12 @@ def serve(station: Station, customers: Customers, times: Floats, fates: Fates, s
                 fates.offered[row] = fates.service[row] = math.nan
                 fates.queued[row], fates.departure[row] = 0.0, arrival
                 continue
-            start = _next_start(shifts, departures, max(arrival, start), left) if rostered else departures[0]
-            start = start if start > arrival * TIE else arrival
+            free = max(start, departures[deciding]) if rostered else departures[0]
+            if rostered and not max(free, arrival) * TIE < change:
+                free = _next_start(shifts, departures, max(arrival, start), left)
+                servers, change = _shift_at(shifts, free)
+                deciding = max(len(departures) - max(servers, 1), 0)
+            start = free if free > arrival * TIE else arrival
             fates.offered[row] = fates.queued[row] = start - arrival
             departure, service = math.inf, math.nan
             if station.impatient and start > (arrival + customers.patience[row]) * TIE:
@@ -238,14 +214,14 @@ def serve(station: Station, customers: Customers, times: Floats, fates: Fates, s
                 departure = arrival + customers.patience[row]
             elif start < math.inf:
                 work = customers.work[row]
-                if rostered and station.preempts:
-                    renewed, scratch = customers.renewed_patience[replication], Scratch(departures, room, left)
-                    departure, service = _serve_with_breaks(station, scratch, renewed, start, work)
-                elif steady:
+                if steady:
                     departure, service = start + work * slowness, work * slowness
                 else:
                     departure = _done_by(station.speed, start, work)
                     service = departure - start
+                if station.preempts and departure > change * TIE:
+                    renewed, scratch = customers.renewed_patience[replication], Scratch(departures, room, left)
+                    departure, service = _serve_with_breaks(station, scratch, renewed, start, work)
                 if rostered or len(departures) <= MOST_SORTED:
                     _keep_sorted(departures, departure)
                 else:

@@ -63,6 +63,9 @@ def clocks_of(rates: Sequence[Rate], horizon: float = math.inf) -> Clocks:
 
 
 def shifts_of(model: QueueModel) -> Shifts:
+    if model.most_servers == 0:
+        # The kernels need a server to wait for: this one never comes.
+        return Shifts(np.array([0.0, math.inf]), np.array([0, 1]), math.inf, 0, 1)
     table = rate_table(model.staffing)
     changes = np.flatnonzero(np.diff(table.values, prepend=-1))
     servers = table.values[changes].astype(np.int64)

@@ -6,7 +6,8 @@ import numpy as np
 
 from vwait.core.arrays import Floats
 from vwait.core.kernels import kernel
-from vwait.queues.simulation.serving import TIE, Customers
+from vwait.queues.compiling import OUTER
+from vwait.queues.simulation.arrays import TIE, Customers
 
 WAIT, TAIL, DELAY, ABANDONMENT, BLOCKING, QUEUE, BUSY, PRESENT = range(8)
 
@@ -37,7 +38,7 @@ def _first_reaching(times: Floats, low: int, high: int, time: float) -> int:
     return low
 
 
-@kernel(_nrt=False)
+@kernel(**OUTER)
 def count_at_times(customers: Customers, until: Floats, times: Floats, counts: Floats) -> None:
     """Add to `counts`, by replication and time, those who have arrived and whose `until` is still to come."""
     size = len(times)
@@ -60,7 +61,7 @@ def count_at_times(customers: Customers, until: Floats, times: Floats, counts: F
             changes[index] += changes[index - 1]
 
 
-@kernel(_nrt=False)
+@kernel(**OUTER)
 def count_at_arrivals(customers: Customers, until: Floats, counts: Floats) -> None:
     """Fill the zeroed `counts` with the earlier customers whose `until` is still to come at each arrival."""
     for replication in range(len(customers.offsets) - 1):
@@ -93,7 +94,7 @@ class Limits(NamedTuple):
     capacity: float
 
 
-@kernel(_nrt=False)
+@kernel(**OUTER)
 def sum_sightings(seen: Sightings, limits: Limits, sums: Floats, squares: Floats, centre: Floats) -> None:
     """Sum each measure and its square. Waits are taken about `centre`; the rest are whole, and sum exactly."""
     size = len(centre)
