@@ -43,6 +43,17 @@ def get_surrogate(connection: sa.Connection, name: str) -> StoredSurrogate:
     return surrogate
 
 
+def get_revision(connection: sa.Connection, name: str) -> str:
+    if (revision := connection.scalar(sa.select(surrogates.c.revision).filter_by(name=name))) is None:
+        raise _missing(name)
+    return revision
+
+
+def require_unused(connection: sa.Connection, name: str) -> None:
+    if find_surrogate(connection, name) is not None:
+        raise ConflictError(f"There is already a surrogate named '{name}': delete it, or choose another name.")
+
+
 def list_surrogates(connection: sa.Connection) -> list[StoredSurrogate]:
     return sorted((StoredSurrogate(*row) for row in connection.execute(_BRIEF)), key=lambda surrogate: surrogate.name)
 
@@ -67,9 +78,9 @@ def save_surrogate(
     """Create a surrogate, or put a refinement in the place of the revision `replaces`."""
     lock(connection, f"surrogate {name}")
     stored = find_surrogate(connection, name)
-    if stored is not None and replaces is None:
-        raise ConflictError(f"There is already a surrogate named '{name}': delete it, or choose another name.")
-    if replaces is not None and (stored is None or stored.revision != replaces):
+    if replaces is None:
+        require_unused(connection, name)
+    elif stored is None or stored.revision != replaces:
         raise ConflictError(f"The surrogate '{name}' was changed or deleted during this training: refine it again.")
     payload = pack_arrays(arrays)
     row = {"revision": uuid.uuid4().hex, "description": description, "payload": payload, "checksum": checksum(payload)}

@@ -1,0 +1,23 @@
+"""Surrogates after NeuraliNQ: train once on a queue, then predict its curves for any arrival rate at once."""
+
+from vwait.surrogate.answers import SurrogatePrediction
+from vwait.surrogate.predicting import predict, predicted_curves
+from vwait.surrogate.refining import check_refinement, refine
+from vwait.surrogate.requests import PredictionRequest, RefinementRequest, TrainingRequest
+from vwait.surrogate.trained import Surrogate, open_surrogate, read_header
+from vwait.surrogate.training import train
+
+__all__ = [
+    "PredictionRequest",
+    "RefinementRequest",
+    "Surrogate",
+    "SurrogatePrediction",
+    "TrainingRequest",
+    "check_refinement",
+    "open_surrogate",
+    "predict",
+    "predicted_curves",
+    "read_header",
+    "refine",
+    "train",
+]

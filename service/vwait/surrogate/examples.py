@@ -1,0 +1,58 @@
+"""Simulate arrival patterns, and roll the surrogate's state out along them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from vwait.core.arrays import Floats
+from vwait.core.progress import Progress, stage
+from vwait.queues.simulation.batches import MOST_WORK, Simulator
+from vwait.queues.simulation.curves import simulated_curves
+from vwait.surrogate.features import NAMES, describe, step_rates
+from vwait.surrogate.fitting import Examples
+from vwait.surrogate.frame import Frame
+from vwait.surrogate.patterns import Pattern
+from vwait.surrogate.system import System
+
+FEWEST_PATTERNS = 8
+
+
+class Simulated(NamedTuple):
+    examples: Examples
+    std_errors: Floats
+    patterns: int
+
+
+def simulate_patterns(
+    system: System,
+    frame: Frame,
+    patterns: Sequence[Pattern],
+    work: float,
+    fewest_replications: int,
+    random: np.random.Generator,
+    progress: Progress,
+    every: bool = False,
+) -> Simulated:
+    """Share the work equally. Where the fewest replications cost more than that, the last patterns are left out,
+    unless `every` one is wanted.
+    """
+    parts, errors, spent, step = [], [], 0.0, system.usable_step
+    for done, (rate, initial, times) in enumerate(patterns):
+        if spent > 1.5 * work and done >= FEWEST_PATTERNS and not every:
+            break
+        model, seed = system.model(rate, initial), int(random.integers(2**62))
+        each = Simulator(model, times[-1], seed, times).work
+        replications = max(int(min(work / len(patterns), MOST_WORK) / each), fewest_replications)
+        shares = (min(amount / work, 1) for amount in (spent, spent + replications * each))
+        report = stage(progress, *shares)
+        curves = simulated_curves(
+            model, times, replications=replications, seed=seed, threshold=system.threshold or 0, progress=report
+        )
+        spent += replications * each
+        truths, std_errors = (np.array([getattr(table, name) for name in NAMES]) for table in curves)
+        rates = step_rates(rate, step, times[-1], system.max_rate)
+        inputs, guesses, _ = describe(system, frame.dynamics, rates, initial, times / step)
+        parts.append(Examples(inputs, guesses, truths))
+        errors.append(std_errors)
+    return Simulated(Examples.joined(parts), np.concatenate(errors, axis=1), len(parts))

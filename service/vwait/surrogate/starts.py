@@ -1,0 +1,71 @@
+"""The state at time zero, as customers who are present or as a long run at a constant rate before it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from vwait.core.errors import InputError
+from vwait.core.schema import Notice
+from vwait.surrogate.doubts import require_in_range
+from vwait.surrogate.requests import ObservedStart, SteadyStart
+from vwait.surrogate.trained import Surrogate
+
+MOST_RUN_IN = 1_000_000  # Steps.
+CANDIDATES = 16  # Between each two steady states.
+
+
+class Opening(NamedTuple):
+    customers: int = 0
+    rate: float = 0.0
+    steps: int = 0  # at that rate, before time zero
+
+
+def _nearest_rate(surrogate: Surrogate, start: ObservedStart) -> float:
+    frame, max_rate = surrogate.frame, surrogate.header.system.max_rate
+    rows = np.arange(len(frame.rates))
+    rates = np.minimum(np.interp(np.linspace(0, rows[-1], CANDIDATES * len(rows)), rows, frame.rates), max_rate)
+    waits, occupancies = (np.interp(rates, frame.rates, column) for column in (frame.waits, frame.occupancies))
+    scale = 0.2 * surrogate.links.size[0, 0]
+    if start.mean_wait > 1.1 * waits[-1] + scale or start.occupancy > occupancies[-1] + 0.1:
+        raise InputError(
+            f"The busiest steady state that this surrogate knows has a mean wait of {waits[-1]:.3g} and an occupancy "
+            f"of {occupancies[-1]:.3g}: give less, or give `initial` as a count of customers.",
+            code="initial_out_of_range",
+        )
+    distances = ((waits - start.mean_wait) / (scale + start.mean_wait)) ** 2 + (occupancies - start.occupancy) ** 2 * 4
+    return float(rates[np.argmin(distances)])
+
+
+def _settled(surrogate: Surrogate, rate: float) -> Opening:
+    system, frame = surrogate.header.system, surrogate.frame
+    require_in_range(system, rate, 0.0)
+    if system.patience is None and rate > frame.rates[-1]:
+        raise InputError(
+            f"Nobody gives up, so the queue has no steady state at rates from {system.capacity:g}, and training found "
+            f"none above {frame.rates[-1]:.4g}: lower `steady_rate`, or give `initial` as a count of customers.",
+            code="initial_out_of_range",
+        )
+    run_in = 12 * frame.memory + 10 * np.interp(rate, frame.rates, frame.settling)
+    return Opening(rate=rate, steps=min(math.ceil(run_in / system.usable_step), MOST_RUN_IN) if rate else 0)
+
+
+def opening(surrogate: Surrogate, start: int | SteadyStart | ObservedStart | None) -> tuple[Opening, list[Notice]]:
+    if isinstance(start, SteadyStart):
+        return _settled(surrogate, start.steady_rate), []
+    if isinstance(start, ObservedStart):
+        rate, frame = _nearest_rate(surrogate, start), surrogate.frame
+        wait, occupancy = (np.interp(rate, frame.rates, column) for column in (frame.waits, frame.occupancies))
+        message = (
+            "A mean wait and an occupancy do not fix the state of a queue, so the nearest steady state stands in: that "
+            f"of the rate {rate:.4g}, with a mean wait of {wait:.3g} and an occupancy of {occupancy:.3g}. Early times "
+            "may be off by more than the score says. For a definite state, give a count or `steady_rate`."
+        )
+        return _settled(surrogate, rate), [Notice(code="initial_approximated", message=message)] if rate else []
+    if (start or 0) > (most := surrogate.header.description.max_initial):
+        raise InputError(
+            f"This surrogate was trained with up to {most} customers at time zero, not {start}: start with fewer, or "
+            "use POST /v1/simulate.",
+            code="initial_out_of_range",
+        )
+    return Opening(customers=start or 0), []
