@@ -30,6 +30,7 @@ Statistic = Literal[
 ]
 Measure = Literal["offered", "served", "queued"]
 Parameters = dict[str, int | float | str]
+Filters = Annotated[list[Annotated[str, Field(max_length=2000)]], Field(max_length=20)]
 ColumnName = Annotated[str, Field(min_length=1, max_length=200)]
 
 MAX_K = 1_000_000_000
@@ -66,9 +67,8 @@ class Question(Schema):
         description="Where customers abandon: `offered` is the wait of someone who never gives up, `served` counts "
         "only those served, and `queued` is everyone's time in the queue.",
     )
-    where: list[Annotated[str, Field(max_length=2000)]] = Field(
+    where: Filters = Field(
         default_factory=list,
-        max_length=20,
         description="Filters, all of which must hold: `column:value[,value]`, or `weekday:mon,tue` for clock times.",
     )
 
