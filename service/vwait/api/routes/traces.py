@@ -66,14 +66,17 @@ class UploadReport(Schema):
 
 
 _FILE = {"type": "string", "format": "binary"}
-_ROW = {"type": "object", "additionalProperties": True, "title": "TraceRow"}
+_ROWS = {"type": "array", "items": {"type": "object", "additionalProperties": True, "title": "Row"}}
+# Beside other media types, a bare array makes openapi-python-client write a function that always fails. It takes this
+# for an object with `rows`, while other tools see both forms.
+_JSON = {"properties": {"rows": _ROWS}, "allOf": [{"anyOf": [_ROWS, {"type": "object", "required": ["rows"]}]}]}
 _BODY: dict[str, Any] = {
     "required": True,
     "description": "One file, recognised by its content; several files as multipart; or JSON rows.",
     "content": {
         "application/octet-stream": {"schema": _FILE, "example": "replication,arrival,wait\n1,0.4,0\n"},
         "application/json": {
-            "schema": {"type": "array", "items": _ROW},
+            "schema": _JSON,
             "example": [{"replication": 1, "arrival": 0.4, "wait": 0}],
         },
         "multipart/form-data": {
