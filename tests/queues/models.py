@@ -25,6 +25,10 @@ def ramps(times, values, period=None):
     return {"type": "piecewise_linear", "times": times, "values": values, "period": period}
 
 
+def renewal(rate, interarrival):
+    return {"type": "renewal", "rate": rate, "interarrival": interarrival}
+
+
 def queue(rate, service=None, servers=1, **more):
     """Poisson arrivals and exponential service of mean 1, unless told otherwise."""
     return {

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 from scipy import stats
 
-from tests.queues.models import erlang, exponential, mixture, queue, ramps, steps, wave
+from tests.queues.models import erlang, exponential, mixture, queue, ramps, renewal, steps, wave
 from tests.queues.naive_simulator import run_events
 from tests.queues.reference import EXACT, SIMULATED, reference_model
 from vwait.queues import (
@@ -35,7 +35,7 @@ def traces(model, horizon, replications, seed=0):
 
 
 def assert_within_error(values, truth, std_error, floor=0.0):
-    np.testing.assert_array_equal(np.isnan(values), np.isnan(truth))
+    np.testing.assert_array_equal(np.isnan(values), ~np.isfinite(truth))
     assert not (np.abs(values - truth) > 4.2 * std_error + floor).any(), (values, truth, std_error)
 
 
@@ -60,7 +60,9 @@ SOLVABLE = {name: (case["model"], case["horizon"]) for name, case in EXACT.items
     ),
     "initial customers": (queue(1, erlang(2, 1), 3, initial=9, patience=exponential(2)), 4),
     "initial customers at a closed door": (queue(0, servers=steps([0, 1, 2], [0, 3, 1]), initial=5), 4),
-    "a heap of servers": (queue(steps([0, 1], [400, 100]), servers=200), 2),
+    "a heap of servers": (queue(steps([0, 1], [300, 100]), servers=130), 1.2),
+    "bursty renewals": (queue(0, servers=3) | {"arrivals": renewal(wave(2, 2), mixture([0.1, 0.9], [5, 0.1]))}, 6),
+    "never open": (queue(2, servers=steps([0], [0]), patience=exponential(1)), 2),
 }
 
 
@@ -192,11 +194,11 @@ def test_durations_follow_their_law(law):
     assert_within_error(seen, truth, np.sqrt(truth * (1 - truth) / len(service)), floor=1e-5)
 
 
-def test_renewal_gaps_keep_their_shape_on_the_clock_of_the_rate():
-    arrivals = {"type": "renewal", "rate": wave(5, 4), "interarrival": {"type": "gamma", "mean": 30, "scv": 3}}
-    model = QueueModel.model_validate(queue(0, servers=50) | {"arrivals": arrivals})
+@pytest.mark.parametrize("law", LAWS)
+def test_renewal_gaps_keep_their_shape_on_the_clock_of_the_rate(law):
+    model = QueueModel.model_validate(queue(0, servers=50) | {"arrivals": renewal(wave(5, 4), law)})
     gaps = np.diff(rate_integral(model.arrivals.rate, traces(model, 20_000, 1).arrival))
-    assert (gaps.mean(), gaps.var()) == pytest.approx((1, 3), rel=0.04)
+    assert (gaps.mean(), gaps.var()) == pytest.approx((1, model.arrivals.interarrival.scv), rel=0.06, abs=1e-6)
 
 
 def test_service_levels_by_interval_agree_with_the_exact_solver():

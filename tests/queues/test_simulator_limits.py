@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.queues.models import erlang, exponential, queue, ramps, steps, wave
+from tests.queues.models import erlang, exponential, queue, ramps, renewal, steps, wave
 from tests.queues.test_simulator import LOGNORMAL, traces
 from vwait.core.errors import InputError
 from vwait.queues import (
@@ -58,8 +58,7 @@ def test_replications_without_arrivals_count():
 
 
 def test_rounding_makes_nobody_wait_at_exactly_full_load():
-    arrivals = {"type": "renewal", "rate": 10, "interarrival": fixed(1)}
-    records = traces(queue(0, fixed(0.3), 3, capacity=3) | {"arrivals": arrivals}, 1000, 1)
+    records = traces(queue(0, fixed(0.3), 3, capacity=3) | {"arrivals": renewal(10, fixed(1))}, 1000, 1)
     assert len(records) == 10_000 and not records.wait.any() and not records.outcome.any()
 
 

@@ -215,6 +215,7 @@ def draw_gaps(law: Law, streams: Streams, spans: Floats, gaps: Gaps) -> bool:
             if row >= len(gaps.lengths):
                 return False
             state, length, branch = _draw(law, state)
+            branch = branch if len(spans) > 1 else 0  # The branches of a renewal process share one clock.
             gaps.used[branch] += length
             if gaps.used[branch] > spans[branch]:
                 break
