@@ -12,6 +12,7 @@ from vwait.core.arrays import Floats, Integers
 from vwait.core.progress import Progress
 from vwait.core.schema import Notice
 from vwait.estimators.answers import Fit
+from vwait.estimators.debiasing import Debiased
 from vwait.estimators.options import MethodName, Tuning
 from vwait.estimators.ranges import RangeErrors, candidate_widths, range_weights, tune_width
 from vwait.estimators.sample import Sample
@@ -43,6 +44,10 @@ class RangeMean(Smoother):
         return range_weights(int(starts[0]), int(stops[0]))
 
 
+class WindowMean(RangeMean, Debiased):
+    pass
+
+
 def build_buckets(sample: Sample, setting: Setting) -> Smoother:
     buckets = RangeMean(bucket_rows, sample, setting)
     message = (
@@ -65,4 +70,4 @@ def tune(method: MethodName, reach: Reach, sample: Sample, tuning: Tuning, progr
 
 KNOBS = ("bandwidth",)
 BUCKET = Method(partial(tune, "bucket", bucket_rows), build_buckets, knobs=KNOBS, sufficient=KNOBS)
-WINDOW = Method(partial(tune, "window", window_rows), partial(RangeMean, window_rows), knobs=KNOBS, sufficient=KNOBS)
+WINDOW = Method(partial(tune, "window", window_rows), partial(WindowMean, window_rows), knobs=KNOBS, sufficient=KNOBS)

@@ -13,9 +13,10 @@ from vwait.core.errors import InputError
 from vwait.core.kernels import kernel, map_threads
 from vwait.core.progress import Progress
 from vwait.estimators.answers import Fit, Trial
+from vwait.estimators.debiasing import Debiased
 from vwait.estimators.options import Parameters, Tuning
 from vwait.estimators.sample import Sample
-from vwait.estimators.smoother import Method, Setting, Smoother, Weights
+from vwait.estimators.smoother import Method, Setting, Weights
 
 # Past this many times x replications, tuning lets a few consecutive rows share one set of neighbours.
 MOST_NEAREST = 10_000_000
@@ -50,7 +51,7 @@ def _count_replications(sample: Sample) -> int:
     return int(np.count_nonzero(np.bincount(sample.replication)))
 
 
-class NearestOfEach(Smoother):
+class NearestOfEach(Debiased):
     def __init__(self, sample: Sample, setting: Setting) -> None:
         self.replications = sample.remember("by replication", lambda: Replications(sample))
         self.k = min(int(setting.parameters["k"]), self.replications.count)

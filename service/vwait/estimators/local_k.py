@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from vwait.core.arrays import Floats, Integers
+from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.kernels import map_threads
 from vwait.core.progress import Progress, stage
 from vwait.estimators import knn
 from vwait.estimators.answers import Fit, LocalK, Trial
 from vwait.estimators.balanced import held_out_errors, neighbour_weights, pool_of
+from vwait.estimators.debiasing import Debiased
+from vwait.estimators.knn_bootstrap import mostly_distant
 from vwait.estimators.options import MethodName, Tuning
 from vwait.estimators.sample import Sample
-from vwait.estimators.smoother import Setting, Smoother, Weights
+from vwait.estimators.smoother import Setting, Weights
 
 MOST_KNOTS = 600
 MEDIAN_WINDOW = 11
@@ -78,7 +80,7 @@ def running_median(ks: Integers) -> Integers:
     return np.median(np.lib.stride_tricks.sliding_window_view(padded, MEDIAN_WINDOW), axis=1).astype(np.int64)
 
 
-class LocalNeighbours(Smoother):
+class LocalNeighbours(Debiased):
     """The bootstrap holds k(t) and the neighbours fixed."""
 
     def __init__(self, sample: Sample, setting: Setting) -> None:
@@ -87,7 +89,12 @@ class LocalNeighbours(Smoother):
         self.knots, self.ks = np.array([(knot.t, knot.k) for knot in setting.fit.k_of_t]).T.copy()
         self.pool = sample.remember("pool", lambda: pool_of(sample))
 
+    def _k_at(self, t: float) -> int:
+        return min(round(float(np.interp(t, self.knots, self.ks))), len(self.sample))
+
+    def far_from_rows(self, times: Floats) -> Flags:
+        return np.concatenate([mostly_distant(self.sample.time, np.array([t]), self._k_at(t)) for t in times])
+
     def weights(self, t: float) -> Weights:
-        k = min(round(float(np.interp(t, self.knots, self.ks))), len(self.sample))
-        start, weights = neighbour_weights(self.pool, t, k)
+        start, weights = neighbour_weights(self.pool, t, self._k_at(t))
         return Weights(slice(start, start + len(weights)), weights / weights.sum())

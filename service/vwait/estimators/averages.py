@@ -1,0 +1,122 @@
+"""A statistic over all who arrive in each interval of time: the service level by half hour. Nothing is smoothed."""
+
+import math
+
+import numpy as np
+from pydantic import Field
+
+from vwait.core.arrays import Floats, nullable
+from vwait.core.errors import InputError
+from vwait.core.progress import Progress, no_progress
+from vwait.core.schema import Notice, Schema
+from vwait.core.times import MAX_TIMES
+from vwait.estimators import doubts
+from vwait.estimators.buckets import SLACK
+from vwait.estimators.estimating import check, curve_columns
+from vwait.estimators.options import Question, Statistic
+from vwait.estimators.ranges import range_weights
+from vwait.estimators.requests import EstimateQuery, Time
+from vwait.estimators.sample import Sample
+from vwait.estimators.smoother import Smoother, Weights
+from vwait.traces.clock import parse_time
+
+
+class AverageQuery(Question):
+    interval: float | None = Field(
+        None,
+        ge=1e-100,
+        le=1e100,
+        description="The length of an interval; seconds, for clock times. Left out, there is one interval.",
+        examples=[2],
+    )
+    start: Time | None = Field(
+        None, description="Where the first interval starts. Default: the last multiple of `interval` before the data."
+    )
+    stop: Time | None = Field(None, description="Where the last interval ends. Default: after the last arrival.")
+    resamples: int = Field(2000, ge=2, le=100_000, description="Bootstrap resamples.")
+    level: float = Field(0.95, ge=0.01, le=0.999999, description="The confidence level.")
+    seed: int = Field(0, ge=0, le=2**63 - 1, description="Seeds the resamples.")
+
+    def as_curve(self, times: list[float] | None = None) -> EstimateQuery:
+        """The nearest query for a curve, which shares this one's rows and resamples."""
+        shared = self.model_dump(include={*Question.model_fields, "resamples", "level", "seed"})
+        return EstimateQuery.model_validate({**shared, "method": "bucket", "at": times})
+
+
+class AveragePoint(Schema):
+    start: float
+    stop: float = Field(description="Someone who arrives exactly then belongs to the next interval.")
+    customers: int = Field(description="How many the estimate rests on, over all replications.")
+    estimate: float | None = Field(description="Null where nobody arrived.")
+    std_error: float | None
+    lower: float | None
+    upper: float | None
+
+
+class Averages(Schema):
+    statistic: Statistic
+    warnings: list[Notice]
+    points: list[AveragePoint]
+
+
+class _IntervalMean(Smoother):
+    def __init__(self, sample: Sample, bounds: np.ndarray) -> None:
+        super().__init__(sample, {})
+        self.bounds = bounds
+
+    def weights(self, t: float) -> Weights:
+        """`t` is the time of one of the interval's rows."""
+        index = self.bounds.searchsorted(self.sample.time.searchsorted(t), side="right")
+        return range_weights(int(self.bounds[index - 1]), int(self.bounds[index]))
+
+
+def _edges(sample: Sample, query: AverageQuery) -> Floats:
+    first, last = sample.span
+    length = query.interval
+    start, stop = (None if time is None else parse_time(time, sample.clock) for time in (query.start, query.stop))
+    if start is None:
+        start = first if length is None else length * float(np.floor(first / length + SLACK))
+    if stop is not None and stop <= start:
+        raise InputError(f"`stop` ({stop:g}) is not after the start ({start:g}): give a later `stop`.")
+    if length is None:
+        return np.array([start, np.nextafter(max(last, start), np.inf) if stop is None else stop])
+    lengths = max((last if stop is None else stop) - start, 0.0) / length
+    if not lengths < MAX_TIMES or start + length == start:
+        raise InputError(
+            f"An `interval` of {length:g} is too short: there may be at most {MAX_TIMES:,} intervals. Lengthen it (for "
+            "clock times it is in seconds), or narrow `start` and `stop`.",
+            code="too_much_work",
+        )
+    count = math.floor(lengths + SLACK) + 1 if stop is None else max(1, math.ceil(lengths - SLACK))
+    edges = start + length * np.arange(count + 1)
+    return edges if stop is None else np.append(edges[:-1], stop)
+
+
+def average(sample: Sample, query: AverageQuery, progress: Progress = no_progress) -> Averages:
+    edges = _edges(sample, query)
+    bounds = sample.time.searchsorted(edges - SLACK * (query.interval or 0.0))
+    customers = np.diff(bounds)
+    held, smoother = customers > 0, _IntervalMean(sample, bounds)
+    columns = np.full((4, len(customers)), np.nan)
+    warnings = [*sample.warnings, *([] if sample.is_replicated else [doubts.NO_ERROR_BARS])]
+    if held.any():
+        times = sample.time[bounds[1:][held] - 1]
+        check(sample, curve := query.as_curve(times.tolist()))
+        columns[:, held] = curve_columns(smoother, times, curve, progress)[:4]
+        warnings += doubts.of_unfinished(smoother, times, np.ones(len(times), bool))
+    if not held.all():
+        message = f"No estimate for {np.count_nonzero(~held)} of the intervals: they have no customers."
+        warnings.append(Notice(code="no_arrivals", message=message))
+    if sample.is_replicated and (lacking := np.count_nonzero(held & np.isnan(columns[2]))):
+        message = f"No error bars for {lacking} of the intervals: their customers all come from one replication."
+        warnings.append(Notice(code="too_few_replications", message=message))
+    points = [
+        AveragePoint(
+            start=edges[index],
+            stop=edges[index + 1],
+            customers=customers[index],
+            **dict(zip(("estimate", "std_error", "lower", "upper"), map(nullable, values), strict=True)),
+        )
+        for index, values in enumerate(columns.T)
+    ]
+    return Averages(statistic=query.statistic, warnings=warnings, points=points)
