@@ -53,6 +53,7 @@ class Fit(Schema):
     )
     curve: list[Trial] = Field(description="The cross-validated error of the settings tried.")
     warnings: list[Notice] = Field(default_factory=list)
+    knn: Trial | None = Field(None, description="For `auto`: the tuned k of `knn` and its error, for comparison.")
     k_of_t: list[LocalK] | None = Field(None, description="For `adaptive_knn` and `afknn`: k, linear between times.")
     feature_importances: list[FeatureImportance] | None = Field(None, description="For `afknn`: what predicts k.")
     modes: list[Mode] | None = Field(None, description="For `kde_mode` and `mean_shift`, as is `clusters`.")

@@ -18,6 +18,11 @@ NO_ERROR_BARS = Notice(
     code="one_replication",
     message=f"Error bars come from the differences between replications, and there is only one. {_GET_MORE}",
 )
+NOBODY_WAITED = Notice(
+    code="nobody_waited",
+    message="No customer here waited at all, so the traces cannot say how long a rare wait would be, and the interval "
+    "is zero. `statistic=delay_probability` bounds how rare it is.",
+)
 SAMPLE_ERROR = Notice(
     code="sample_error",
     message="`error=sample` treats customers as independent, so its error bars are far too narrow. Use it only to "
@@ -46,6 +51,12 @@ def of_curve(smoother: Smoother, query: EstimateQuery, table: Floats, inside: Fl
             reason = "the customers near then all come from one replication. Smooth more widely, or add replications"
             lacking = np.isnan(errors) & ~np.isnan(estimates)
             warnings += _at(sample, times[lacking], "too_few_replications", "No error bars", reason)
+    reason = "few customers arrived near then, so it describes those who came long before or after. Try `method=auto`"
+    warnings += _at(
+        sample, times[smoother.far_from_rows(times) & inside], "distant_neighbours", "Doubt the estimate", reason
+    )
+    if sample.usual_event == 0:
+        warnings.append(NOBODY_WAITED)
     return warnings + of_unfinished(smoother, times, inside)
 
 

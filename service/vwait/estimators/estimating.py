@@ -1,6 +1,7 @@
 """Fit a method and answer a query: the steps that every method shares."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -12,13 +13,13 @@ from vwait.core.progress import Progress, no_progress
 from vwait.core.times import choose_times
 from vwait.estimators import doubts
 from vwait.estimators.answers import Curve, EstimatePoint, Fit
-from vwait.estimators.intervals import interval, student
+from vwait.estimators.intervals import band_level, interval, largest_deviations, student
 from vwait.estimators.quantiles import smooth_quantiles
 from vwait.estimators.registry import METHODS
 from vwait.estimators.requests import EstimateQuery, Estimator, FitRequest
 from vwait.estimators.resampling import MAX_COUNTS, Resamples, draw_resamples
 from vwait.estimators.sample import Sample
-from vwait.estimators.smoother import Setting, Smoothed, Smoother
+from vwait.estimators.smoother import Setting, Smoothed, Smoother, with_shared_error
 from vwait.traces.clock import parse_time
 
 MAX_DRAWS = 100_000_000  # times x resamples
@@ -29,6 +30,7 @@ _POINTS = TypeAdapter(list[EstimatePoint])
 def fit(sample: Sample, request: FitRequest, progress: Progress = no_progress) -> Fit:
     _check_knobs(sample, request)
     tuned = METHODS[request.chosen_method()].tune(sample, request, progress)
+    tuned.parameters |= sample.control_parameters
     tuned.warnings = [*tuned.warnings, *sample.warnings, *([] if sample.is_replicated else [doubts.TUNED_ON_BLOCKS])]
     return tuned
 
@@ -75,6 +77,7 @@ def build_smoother(sample: Sample, query: EstimateQuery, tuned: Fit | None) -> S
     if tuned is None and (request := query.fit_request()) is not None:
         tuned = fit(sample, request)
     parameters = (tuned.parameters if tuned else {}) | query.given_knobs()
+    parameters.pop("controls", None)  # The fit may be of a version that allowed others.
     return METHODS[query.chosen_method()].build(sample, Setting(parameters, tuned, query.given_values()))
 
 
@@ -93,7 +96,12 @@ def smooth_batches(
     size = max(1, min(size, BATCH_DRAWS // (resamples.count if resamples else 1)))
 
     def work(batch: Floats) -> Smoothed:
-        return smooth_quantiles(smoother, batch, resamples) if is_quantile else smoother.smooth(batch, resamples)
+        if is_quantile:
+            return smooth_quantiles(smoother, batch, resamples)
+        smoothed, shared = smoother.smooth(batch, resamples), smoother.sample.shared_error
+        if resamples is None or shared is None or smoother.counts_shared_error:
+            return smoothed
+        return with_shared_error(smoothed, shared.at(batch), resamples)
 
     if 0 < len(times) <= size:
         return iter([work(times)])
@@ -109,28 +117,36 @@ def estimate(sample: Sample, query: EstimateQuery, fit: Fit | None, progress: Pr
     table = np.full((7, len(times)), np.nan)
     table[0] = times
     if inside.any():
-        table[1:, inside] = _columns(smoother, times[inside], query, progress)
+        table[1:, inside] = curve_columns(smoother, times[inside], query, progress)
     return Curve.model_construct(
         method=query.chosen_method(),
         statistic=query.statistic,
-        parameters=smoother.parameters,
+        parameters=smoother.parameters | sample.control_parameters,
         warnings=doubts.of_curve(smoother, query, table, inside),
         points=_points(table[: 7 if query.band else 5]),
     )
 
 
-def _columns(smoother: Smoother, times: Floats, query: EstimateQuery, progress: Progress) -> Floats:
+def curve_columns(smoother: Smoother, times: Floats, query: EstimateQuery, progress: Progress) -> Floats:
     """Rows of estimate, standard error, interval and band."""
     sample, resamples = smoother.sample, query_resamples(smoother.sample, query)
     highest = 1.0 if sample.is_probability else np.inf
     columns = np.full((6, len(times)), np.nan)
-    done = 0
+    done, largest, bands = 0, np.zeros(query.resamples if query.band else 0), []
     for batch in smooth_batches(smoother, times, resamples, progress):
         part = columns[:, done : (done := done + len(batch.estimate))]
         part[0] = np.minimum(np.maximum(batch.estimate, 0.0), highest)
         if batch.spread is not None:
             part[1] = batch.std_error
-            part[2], part[3] = interval(sample, part[0], batch.spread, query.level)
+            limits = batch.limits or partial(interval, sample, part[0], batch.spread)
+            part[2], part[3] = limits(query.level)
+            if query.band and (deviations := batch.centre_deviations or batch.deviations) is not None:
+                largest = np.maximum(largest, largest_deviations(deviations()))
+                bands.append((part, limits))
+    if bands:
+        level = band_level(largest, query.level)
+        for part, limits in bands:
+            part[4], part[5] = limits(level)
     if query.error == "sample":
         columns[1], rows = _sample_errors(smoother, times, progress)
         reach = student(query.level, rows - 1) * columns[1]

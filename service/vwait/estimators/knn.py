@@ -9,12 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vwait.core.arrays import Floats, Integers
+from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, stage
 from vwait.core.schema import Notice
 from vwait.estimators.answers import Fit, Trial
-from vwait.estimators.knn_bootstrap import Rows, knn_curve, nearest
+from vwait.estimators.knn_bootstrap import Rows, knn_curve, mostly_distant, nearest
 from vwait.estimators.knn_errors import ErrorCurve
 from vwait.estimators.options import Parameters, Tuning
 from vwait.estimators.resampling import Resamples
@@ -41,6 +41,9 @@ class NearestNeighbours(Smoother):
 
     def weights(self, t: float) -> Weights:
         return nearest_weights(self.sample.time, t, self.k)
+
+    def far_from_rows(self, times: Floats) -> Flags:
+        return mostly_distant(self.sample.time, times, self.k)
 
     def batch_size(self) -> int:
         return max(1, min(64, 500_000 // self.k))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vwait.core.arrays import Floats
+from vwait.core.arrays import Flags, Floats
 from vwait.core.kernels import kernel
 
 Singles = NDArray[np.float32]
@@ -48,6 +48,18 @@ def _count_below(time: Floats, centre: float, offset: float, inclusive: bool) ->
         else:
             high = middle
     return low
+
+
+@kernel
+def mostly_distant(time: Floats, times: Floats, k: int) -> Flags:
+    """Where a wide window is hollow: its inner half should hold half of the k rows, and holds under a tenth."""
+    flags = np.zeros(len(times), np.bool_)
+    for index, centre in enumerate(times):
+        start, _, _, stop = nearest(time, centre, k)
+        half = max(centre - time[start], time[stop - 1] - centre) / 2
+        inner = _count_below(time, centre, half, True) - _count_below(time, centre, -half, False)
+        flags[index] = k >= 20 and 10 * inner < k and half > 0.025 * (time[-1] - time[0])
+    return flags
 
 
 @kernel

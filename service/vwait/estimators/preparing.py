@@ -5,8 +5,10 @@ import numpy as np
 from vwait.core.arrays import Flags, Floats
 from vwait.core.errors import InputError
 from vwait.core.schema import Notice
+from vwait.estimators.controls import with_controls
 from vwait.estimators.options import OF_OUTCOMES, Selection
-from vwait.estimators.sample import Sample, Unfinished
+from vwait.estimators.sample import MAX_UNITS, Sample, Unfinished
+from vwait.estimators.shared_error import patience_error
 from vwait.queues.model import QueueModel
 from vwait.traces import Outcome, TextColumn, Traces
 from vwait.traces.censoring import Patience, estimate_patience
@@ -38,21 +40,30 @@ def prepare(traces: Traces, selection: Selection, model: QueueModel | None = Non
     patience = _patience(chosen, selection)
     if patience is not None:
         warnings += _doubt_patience(patience, wait, selection)
-    return Sample(
-        time=chosen.arrival[rows],
-        response=_response(wait, chosen.outcome[rows], patience, selection),
+    time, response = chosen.arrival[rows], _response(wait, chosen.outcome[rows], patience, selection)
+    units = min(len(chosen.labels), MAX_UNITS)
+    is_whole = matches is None and not (usable != (chosen.outcome == Outcome.SERVED.value)).any()
+    is_whole = is_whole and not (chosen.outcome == Outcome.ABANDONED.value).any()
+    sample = Sample(
+        time=time,
+        response=response,
         replication=chosen.replication[rows],
         replications=len(chosen.labels),
         selection=selection,
         span=(float(chosen.arrival[0]), float(chosen.arrival[-1])),
-        wait=wait if selection.statistic == "quantile" else None,
+        wait=wait if selection.statistic == "quantile" or is_whole else None,
+        is_whole=is_whole,
         patience=patience if selection.statistic == "quantile" else None,
         covariates=None if covariates is None else covariates[rows],
         clock=chosen.clock,
         model=model,
         unfinished=None if selection.statistic == "blocking_probability" else _unfinished(chosen),
+        shared_error=None if patience is None else patience_error(chosen, units, patience, selection, time, response),
         warnings=tuple(warnings),
     )
+    if matches is not None:
+        matches[matches] = usable
+    return with_controls(sample, whole, usable if matches is None else matches)
 
 
 def _usable_rows(traces: Traces, selection: Selection) -> tuple[Flags, list[Notice]]:

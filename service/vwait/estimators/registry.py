@@ -1,12 +1,13 @@
 """Every method, by name."""
 
-from vwait.estimators import adaptive_knn, afknn, buckets, clustering, k_of_1nn, knn
+from vwait.estimators import adaptive_knn, afknn, auto, buckets, clustering, k_of_1nn, knn, local_polynomial
 from vwait.estimators.covariate_knn import with_covariates
 from vwait.estimators.options import MethodName
 from vwait.estimators.smoother import Method
 
 METHODS: dict[MethodName, Method] = {
-    "auto": knn.METHOD,
+    "auto": auto.METHOD,
+    "local_polynomial": local_polynomial.METHOD,
     "knn": with_covariates(knn.METHOD),
     "k_of_1nn": k_of_1nn.METHOD,
     "bucket": buckets.BUCKET,

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from vwait.core.arrays import Floats
 from vwait.core.kernels import kernel
+from vwait.estimators.products import multiply
 
 MAX_COUNTS = 20_000_000
 
@@ -25,7 +26,7 @@ class Resamples:
 
     def totals(self, by_unit: Floats) -> Floats:
         """Rows of one value a unit become rows of one total a resample."""
-        return _multiply(np.ascontiguousarray(by_unit), self.counts)
+        return multiply(by_unit, self.counts)
 
     def deviation(self, by_unit: Floats) -> Floats:
         """The standard deviation of each row of `totals`, without working the totals out."""
@@ -47,20 +48,6 @@ _recent_large = lru_cache(maxsize=2)(Resamples)
 
 def draw_resamples(units: int, count: int, seed: int) -> Resamples:
     return (_recent if units * count <= 2_000_000 else _recent_large)(units, count, seed)
-
-
-@kernel(fastmath={"contract"})
-def _multiply(rows: Floats, counts: NDArray[np.uint8]) -> Floats:
-    """Not BLAS, whose rounding and speed both depend on its threads."""
-    totals = np.zeros((len(rows), counts.shape[1]))
-    for row in range(len(rows)):
-        total = totals[row]
-        for unit in range(len(counts)):
-            value, drawn = rows[row, unit], counts[unit]
-            if value != 0:
-                for resample in range(len(total)):
-                    total[resample] += value * drawn[resample]
-    return totals
 
 
 @kernel(fastmath={"contract", "reassoc"})

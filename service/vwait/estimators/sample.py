@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from vwait.core.arrays import Floats
+from vwait.core.arrays import Floats, Integers
 from vwait.core.schema import Notice
-from vwait.estimators.options import Selection
+from vwait.estimators.options import Parameters, Selection
+from vwait.estimators.shared_error import SharedError
 from vwait.estimators.support import Support, find_support
 from vwait.queues.model import QueueModel
 from vwait.traces import Clock
@@ -50,6 +51,8 @@ class Sample:
     model: QueueModel | None = None
     unfinished: Unfinished | None = None
     controls: tuple[str, ...] = ()  # the known inputs whose noise was taken out of `response`
+    is_whole: bool = False  # whether everyone who joined the queue was served, and is a row
+    shared_error: SharedError | None = None
     warnings: tuple[Notice, ...] = ()
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
     _lock: threading.RLock = field(default_factory=threading.RLock, init=False, repr=False)
@@ -61,12 +64,17 @@ class Sample:
     def nbytes(self) -> int:
         """With an allowance for what `remember` and the cached properties may come to hold."""
         arrays = [self.time, self.response, self.replication, self.wait, self.covariates, *(self.patience or ())]
-        remembered = 4 * len(self) + 40 * min(len(self), 1024) * self.units + 100_000
+        bins = min(2 * len(self) ** 0.5 + 160, 1024)
+        remembered = (4 if self.wait is None else 12) * len(self) + int(16 * bins * (bins + 2 * self.units)) + 100_000
         return sum({id(array): array.nbytes for array in arrays if array is not None}.values()) + remembered
 
     @property
     def is_probability(self) -> bool:
         return self.selection.statistic not in ("mean", "quantile")
+
+    @property
+    def control_parameters(self) -> Parameters:
+        return {"controls": ",".join(self.controls)} if self.controls else {}
 
     @property
     def units(self) -> int:
@@ -81,6 +89,20 @@ class Sample:
     def is_replicated(self) -> bool:
         """Whether the rows come from more than one replication."""
         return bool(self.unit.min() < self.unit.max())
+
+    @cached_property
+    def usual_event(self) -> float:
+        """The size of a short wait, among those who wait at all; 1 for a probability."""
+        if self.is_probability:
+            return 1.0
+        some = self.response[:: max(1, len(self) // 10_000)]
+        some = some if (some > 0).any() else self.response
+        return float(np.quantile(some[some > 0], 0.25)) if (some > 0).any() else 0.0
+
+    @cached_property
+    def wait_order(self) -> Integers:
+        assert self.wait is not None
+        return np.argsort(self.wait, kind="stable")
 
     @cached_property
     def support(self) -> Support:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vwait.core.arrays import Floats, Integers
+from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.progress import Progress
 from vwait.core.schema import Notice
 from vwait.estimators.answers import Fit
@@ -42,10 +42,14 @@ class Smoothed(NamedTuple):
     spread: Spread | None = None
     # Works out times x resamples: how far each resample's estimate lies from `estimate`; NaN where it has none.
     deviations: Callable[[], Floats] | None = None
+    centre_deviations: Callable[[], Floats] | None = None  # the same for what intervals rest on, where that differs
+    limits: Callable[[float], tuple[Floats, Floats]] | None = None  # the interval at a level, where not from `spread`
 
 
 class Smoother(ABC):
     """A method, with its knobs set, on one sample. One is made for each query and used from several threads."""
+
+    counts_shared_error = False  # whether `smooth` itself allows for `sample.shared_error`
 
     def __init__(self, sample: Sample, parameters: Parameters) -> None:
         self.sample = sample
@@ -54,6 +58,14 @@ class Smoother(ABC):
 
     @abstractmethod
     def weights(self, t: float) -> Weights: ...
+
+    def finer_weights(self, t: float) -> Weights | None:
+        """Weights with less bias, for the interval of a quantile."""
+        return None
+
+    def far_from_rows(self, times: Floats) -> Flags:
+        """The times whose estimate comes mostly from customers who arrived long before or after."""
+        return np.zeros(len(times), bool)
 
     def batch_size(self) -> int:
         """How many times to smooth between two reports of progress."""
@@ -97,12 +109,30 @@ def from_deviations(estimate: Floats, deviations: Floats, units: Floats, rows: F
         mean = np.where(found, deviations, 0.0).sum(axis=1) / count
         squares = np.square(np.where(found, deviations - mean[:, None], 0.0)).sum(axis=1)
         std_error = np.where(count > 1, np.sqrt(squares / (count - 1)), np.nan)
+    std_error = np.where(units > 1 + 1e-9, std_error, np.nan)  # One replication cannot disagree with itself.
     return Smoothed(estimate, std_error, plain_spread(estimate, std_error, units, rows), lambda: deviations)
+
+
+def from_influence(estimate: Floats, influence: Floats, units: Floats, rows: Floats, resamples: Resamples) -> Smoothed:
+    """For weights that may be negative. `influence` is times x units: each one's weighted residuals, summed."""
+    influence = influence - influence.mean(axis=1, keepdims=True)
+    std_error = np.where(units > 1 + 1e-9, resamples.deviation(influence), np.nan)
+    spread = plain_spread(estimate, std_error, units, rows)
+    return Smoothed(estimate, std_error, spread, lambda: resamples.totals(influence))
 
 
 def plain_spread(estimate: Floats, std_error: Floats, units: Floats, rows: Floats) -> Spread:
     """The bootstrap variance of n replications is short by a factor (n - 1) / n."""
     return Spread(estimate, std_error * np.sqrt(units / np.maximum(units - 1, 0.5)), units, rows)
+
+
+def with_shared_error(smoothed: Smoothed, influence: Floats, resamples: Resamples) -> Smoothed:
+    assert smoothed.deviations is not None and smoothed.spread is not None and smoothed.std_error is not None
+    spread = smoothed.spread
+    both = from_deviations(smoothed.estimate, smoothed.deviations() + resamples.totals(influence), *spread[2:])
+    assert both.std_error is not None
+    added = (both.std_error**2 - smoothed.std_error**2) * spread.units / np.maximum(spread.units - 1, 0.5)
+    return both._replace(spread=spread._replace(error=np.sqrt(np.maximum(spread.error**2 + added, 0.0))))
 
 
 class Setting(NamedTuple):

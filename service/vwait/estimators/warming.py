@@ -10,6 +10,11 @@ def warm_up() -> None:
     rows = np.arange(60)
     records = Records(list("abc"), (rows % 3).astype(np.int32), rows / 7, rows % 5 / 2, np.zeros(len(rows), np.uint8))
     traces = sort_records([records])
-    for options in ({"method": "knn"}, {"band": True}, {"statistic": "quantile", "q": 0.5}):
+    for options in (
+        {"method": "knn"},
+        {"band": True},
+        {"method": "local_polynomial"},
+        {"statistic": "quantile", "q": 0.5},
+    ):
         query = EstimateQuery.model_validate({"points": 3, "resamples": 10, **options})
         estimate(prepare(traces, query.selection()), query, None)

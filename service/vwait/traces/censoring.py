@@ -38,3 +38,19 @@ def estimate_patience(records: Records) -> Patience:
     waits = np.sort(records.wait[known])
     at_risk = len(waits) - np.searchsorted(waits, times, side="left")
     return Patience(times, np.cumprod(1 - leavers / at_risk), at_risk)
+
+
+def hazard_influence(records: Records, patience: Patience, group: Integers, groups: int, levels: Floats) -> Floats:
+    """Levels x groups: how much each group of rows raises the estimate of -log G at each of the rising `levels`."""
+    known = ~np.isnan(records.wait)
+    wait = records.wait[known]
+    hazards = 1 - patience.survival / np.append(1.0, patience.survival[:-1])
+    exposure = np.append(0.0, np.cumsum(hazards / patience.at_risk))
+    step = np.searchsorted(patience.times, wait, side="right")
+    left = (records.outcome[known] == Outcome.ABANDONED.value) / patience.at_risk[step - 1]
+    cell = np.searchsorted(levels, wait) * groups + group[known]
+    ended, rows = (
+        np.bincount(cell, weights, (len(levels) + 1) * groups).reshape(-1, groups).cumsum(axis=0)
+        for weights in (left - exposure[step], None)
+    )
+    return ended[:-1] - exposure[np.searchsorted(patience.times, levels, side="right"), None] * (rows[-1] - rows[:-1])

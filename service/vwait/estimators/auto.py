@@ -1,0 +1,132 @@
+"""The default method: local linear fits of many bandwidths, blended by cross-validation at each time.
+
+The blend is worked out once for a sample, at up to a thousand nodes, and queries interpolate. Intervals rest on the
+same blend with its bandwidths halved. Where the blend has nothing to go on (one replication, or one time), or its bins
+are coarser than the curve, the better of `knn` and `local_polynomial` is used.
+"""
+
+import numpy as np
+
+from vwait.core.arrays import Floats
+from vwait.core.progress import Progress, stage
+from vwait.estimators import knn, local_polynomial
+from vwait.estimators.answers import Fit, Trial
+from vwait.estimators.bins import squared_error
+from vwait.estimators.blending import Blend, Blender, can_blend, scale_shares
+from vwait.estimators.options import Parameters, Tuning
+from vwait.estimators.pace import pace_correction
+from vwait.estimators.resampling import Resamples
+from vwait.estimators.sample import Sample
+from vwait.estimators.shared_error import SharedError, interpolate_rows
+from vwait.estimators.smoother import Method, Setting, Smoothed, Smoother, Spread, Weights, from_influence
+
+
+class Blends:
+    """What `auto` keeps of a sample."""
+
+    def __init__(self, sample: Sample) -> None:
+        blender = Blender(sample)
+        tallies = blender.tally(sample.response)
+        self.bins = blender.bins
+        best = blender.fit(tallies)
+        finer = blender.finer(best, tallies)
+        best, shared = self._corrected(blender, best)
+        self.cv_error = squared_error(sample.response, tallies, best.left_out())
+        self.best, self.finer = best.sharing(shared or sample.shared_error), finer.sharing(sample.shared_error)
+        bandwidths = np.exp((scale_shares(best.kept) * np.log(blender.scales.bandwidths)).sum(axis=0))
+        self.parameters: Parameters = {
+            "uses": "blend",
+            "typical_bandwidth": float(f"{np.median(bandwidths):.3g}"),
+            "least_bandwidth": float(f"{bandwidths.min():.3g}"),
+        }
+        if shared is not None:
+            self.parameters["controls"] = "service_pace"
+        self._latest: tuple[Resamples, Floats] | None = None
+
+    @staticmethod
+    def _corrected(blender: Blender, plain: Blend) -> tuple[Blend, SharedError | None]:
+        sample = blender.sample
+        is_wanted = sample.selection.known_from_model and not sample.controls
+        if not is_wanted or sample.selection.statistic == "quantile":
+            return plain, None
+        if (correction := pace_correction(blender, plain)) is None:
+            return plain, None
+        return blender.fit(blender.tally(sample.response - correction.luck)), correction.error
+
+    def table(self, resamples: Resamples) -> Floats:
+        """For each node: the estimate, its standard error, and the fields of `Spread`."""
+        if (latest := self._latest) is None or latest[0] is not resamples:
+            best, finer = (
+                from_influence(blend.estimate, blend.influence, blend.units(), blend.rows(self.bins), resamples)
+                for blend in (self.best, self.finer)
+            )
+            assert best.std_error is not None and best.spread is not None and finer.spread is not None
+            spread = np.where(np.isfinite(finer.spread.error), finer.spread, best.spread)
+            latest = self._latest = resamples, np.column_stack([best.estimate, best.std_error, *spread])
+        return latest[1]
+
+
+class Blended(Smoother):
+    counts_shared_error = True
+
+    def __init__(self, sample: Sample) -> None:
+        self.blends = sample.remember("blends", lambda: Blends(sample))
+        super().__init__(sample, dict(self.blends.parameters))
+
+    def batch_size(self) -> int:
+        return 1000
+
+    def weights(self, t: float) -> Weights:
+        return self._weights(self.blends.best, t)
+
+    def finer_weights(self, t: float) -> Weights:
+        return self._weights(self.blends.finer, t)
+
+    def _weights(self, blend: Blend, t: float) -> Weights:
+        by_bin = interpolate_rows(np.array([t]), blend.nodes, blend.weights)[0]
+        return Weights(slice(0, len(self.sample)), np.repeat(by_bin, np.diff(self.blends.bins.edges)))
+
+    def smooth(self, times: Floats, resamples: Resamples | None) -> Smoothed:
+        best, finer = self.blends.best, self.blends.finer
+        if resamples is None:
+            return Smoothed(interpolate_rows(times, best.nodes, best.estimate[:, None])[:, 0])
+
+        def deviations(blend: Blend) -> Floats:
+            influence = interpolate_rows(times, blend.nodes, blend.influence)
+            return resamples.totals(influence - influence.mean(axis=1, keepdims=True))
+
+        estimate, std_error, *spread = interpolate_rows(times, best.nodes, self.blends.table(resamples)).T
+        return Smoothed(estimate, std_error, Spread(*spread), lambda: deviations(best), lambda: deviations(finer))
+
+
+def build(sample: Sample, setting: Setting) -> Smoother:
+    uses = setting.parameters.get("uses", "blend")
+    if uses == "blend" and can_blend(sample):
+        return Blended(sample)
+    if uses == "local_polynomial":
+        return local_polynomial.LocalPolynomial(sample, setting)
+    # An older version's fit may have chosen a blend that this sample does not allow.
+    k = setting.fit.knn.k if setting.fit and setting.fit.knn else None
+    smoother = knn.NearestNeighbours(sample, setting._replace(parameters={"k": k or len(sample)}))
+    smoother.parameters = {"uses": "knn", **smoother.parameters}
+    return smoother
+
+
+def tune(sample: Sample, tuning: Tuning, progress: Progress) -> Fit:
+    rivals = [knn.tune(sample, Tuning(), stage(progress, 0, 0.7))]
+    k, knn_error = int(rivals[0].parameters["k"]), rivals[0].cv_error
+    baseline = None if knn_error is None else Trial(k=k, cv_error=knn_error)
+    rivals.append(local_polynomial.tune(sample, Tuning(degree=1), stage(progress, 0.7, 0.9)))
+    curve = rivals[1].curve
+    if can_blend(sample):
+        blends = Blended(sample).blends
+        bins = len(blends.best.nodes)
+        # Judged by cross-validation alone, kNN would often win by chance. It must also see more than the bins can.
+        if not (k < 4 * len(sample) / bins and knn_error is not None and knn_error < 0.98 * blends.cv_error):
+            return Fit(method="auto", parameters=blends.parameters, cv_error=blends.cv_error, curve=curve, knn=baseline)
+    best = min(rivals, key=lambda rival: np.inf if rival.cv_error is None else rival.cv_error)
+    parameters = {"uses": best.method, **best.parameters}
+    return Fit(method="auto", parameters=parameters, cv_error=best.cv_error, curve=best.curve, knn=baseline)
+
+
+METHOD = Method(tune, build)

@@ -1,0 +1,122 @@
+"""Local polynomial regression in time, with one bandwidth and degree tuned by leaving out one replication at a time.
+
+The kernel is the biweight, and `bandwidth` is its half-width. Degrees 1 and 2 have no bias at the edges of the data.
+Tuning works on binned sums; an estimate is exact, and costs one pass over the rows within the bandwidth.
+"""
+
+import math
+
+import numpy as np
+
+from vwait.core.arrays import Floats
+from vwait.core.kernels import map_threads
+from vwait.core.progress import Progress
+from vwait.estimators.answers import Fit, Trial
+from vwait.estimators.bins import bins_of, squared_error, tally
+from vwait.estimators.folds import make_folds
+from vwait.estimators.knn_bootstrap import nearest
+from vwait.estimators.options import Parameters, Tuning
+from vwait.estimators.polynomials import left_out_fits, point_weights, reach
+from vwait.estimators.resampling import Resamples
+from vwait.estimators.sample import Sample
+from vwait.estimators.smoother import NO_WEIGHTS, Method, Setting, Smoothed, Smoother, Weights, from_influence
+
+MOST_FOLDS = 128
+# Where arrivals are sparse, a tuned bandwidth is widened to this multiple of the distance to so many rows.
+WIDENING, FEWEST_ROWS = 1.5, 8
+
+
+class LocalPolynomial(Smoother):
+    def __init__(self, sample: Sample, setting: Setting) -> None:
+        super().__init__(sample, setting.parameters)
+        self.bandwidth, self.degree = float(self.parameters["bandwidth"]), int(self.parameters["degree"])
+        self.fewest = min(int(self.parameters.get("fewest_neighbours", 0)), len(sample))
+
+    def _width(self, t: float) -> float:
+        if not self.fewest:
+            return self.bandwidth
+        start, _, _, stop = nearest(self.sample.time, t, self.fewest)
+        return max(self.bandwidth, WIDENING * max(t - self.sample.time[start], self.sample.time[stop - 1] - t))
+
+    def _window(self, t: float, width: float, degree: int) -> Weights:
+        time = self.sample.time
+        rows = slice(time.searchsorted(t - width), time.searchsorted(t + width, side="right"))
+        weights = np.empty(rows.stop - rows.start)
+        found = point_weights(time[rows], np.ones(len(weights)), t, width, degree, weights)
+        return Weights(rows, weights) if found else NO_WEIGHTS
+
+    def weights(self, t: float) -> Weights:
+        return self._window(t, self._width(t), self.degree)
+
+    def finer_weights(self, t: float) -> Weights | None:
+        weights = self._window(t, self._narrowing() * self._width(t), 2)
+        return weights if len(weights.values) else None
+
+    def _narrowing(self) -> float:
+        """A tuned bandwidth leaves a bias as large as the error, so intervals rest on a curved or narrower fit."""
+        return 0.5 if self.degree == 2 else 1.0
+
+    def smooth(self, times: Floats, resamples: Resamples | None) -> Smoothed:
+        if resamples is None:
+            return Smoothed(np.array([self._mean(self.weights(float(t))) for t in times]))
+        plain = self._smooth(times, resamples, 1.0, self.degree)
+        finer = self._smooth(times, resamples, self._narrowing(), 2)
+        assert plain.spread is not None and finer.spread is not None
+        spread = plain.spread._make(np.where(np.isfinite(finer.spread.error), finer.spread, plain.spread))
+        return plain._replace(spread=spread)
+
+    def _mean(self, weights: Weights) -> float:
+        return float((weights.values * self.sample.response[weights.rows]).sum()) if len(weights.values) else np.nan
+
+    def _smooth(self, times: Floats, resamples: Resamples, narrowing: float, degree: int) -> Smoothed:
+        sample = self.sample
+        estimate, rows = np.full((2, len(times)), np.nan)
+        influence, shares = np.full((2, len(times), sample.units), np.nan)
+        for index, t in enumerate(times.tolist()):
+            chosen, weights = window = self._window(t, narrowing * self._width(t), degree)
+            if len(weights):
+                unit, estimate[index], rows[index] = sample.unit[chosen], self._mean(window), 1 / (weights**2).sum()
+                residuals = _detrended(sample.time[chosen] - t, sample.response[chosen] - estimate[index], weights)
+                influence[index] = np.bincount(unit, weights * residuals, sample.units)
+                shares[index] = np.bincount(unit, weights, sample.units)
+        return from_influence(estimate, influence, 1 / np.square(shares).sum(axis=1), rows, resamples)
+
+
+def _detrended(offsets: Floats, residuals: Floats, weights: Floats) -> Floats:
+    """A slope within the window is not noise."""
+    masses = np.abs(weights)
+    offsets = offsets - (weights * offsets).sum()
+    spread = (masses * offsets**2).sum()
+    return residuals - offsets * ((masses * offsets * residuals).sum() / spread if spread > 0 else 0.0)
+
+
+def tune(sample: Sample, tuning: Tuning, progress: Progress) -> Fit:
+    bins, folds = bins_of(sample), make_folds(sample, MOST_FOLDS)
+    length = float(sample.time[-1] - sample.time[0]) or 1.0
+    widened: Parameters = {} if tuning.bandwidth else {"fewest_neighbours": FEWEST_ROWS}
+    if folds.total < 2:
+        chosen: Parameters = {"bandwidth": length, "degree": 0} | tuning.given_knobs() | widened
+        return Fit(method="local_polynomial", parameters=chosen, cv_error=None, curve=[])
+    own = tally(bins, sample.response, folds.of_row, folds.total)
+    rows, sums = (part.sum(axis=1, keepdims=True) - part for part in own)
+    overall = sums.sum(axis=0) / rows.sum(axis=0)  # stands in where a window is empty
+    floor = WIDENING * reach(bins.time, bins.rows, bins.time, float(FEWEST_ROWS if widened else 0))
+
+    def errors(bandwidth: float) -> list[Trial]:
+        fits = left_out_fits(bins.time, rows, sums, np.maximum(floor, bandwidth))
+        fits = np.where(np.isnan(fits), overall, fits)
+        return [
+            Trial(bandwidth=bandwidth, degree=degree, cv_error=squared_error(sample.response, own, fits[degree]))
+            for degree in ((1, 2) if tuning.degree is None else (tuning.degree,))
+        ]
+
+    steps = 2 * math.ceil(math.log2(len(bins.time))) + 3
+    bandwidths = [tuning.bandwidth] if tuning.bandwidth else (2 * length / 2 ** (np.arange(steps) / 2)).tolist()
+    trials = [trial for some in map_threads(errors, bandwidths, progress) for trial in some]
+    best = min(trials, key=lambda trial: trial.cv_error)
+    parameters = best.model_dump(include={"bandwidth", "degree"}) | widened
+    trials.sort(key=lambda trial: (trial.degree, trial.bandwidth))
+    return Fit(method="local_polynomial", parameters=parameters, cv_error=best.cv_error, curve=trials)
+
+
+METHOD = Method(tune, LocalPolynomial, knobs=("bandwidth", "degree"), sufficient=("bandwidth", "degree"))

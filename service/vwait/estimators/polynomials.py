@@ -1,0 +1,99 @@
+"""The kernels of local polynomial regression, with the biweight (1 - x²)² on points that stand for many rows each."""
+
+import numpy as np
+
+from vwait.core.arrays import Floats
+from vwait.core.kernels import kernel
+
+# A slope or a curvature that would raise the variance by more than this factor is damped: it is an extrapolation.
+MOST_INFLATION = 12.0
+FAST = {"contract", "reassoc", "nsz", "arcp"}
+
+
+@kernel(inline="always")
+def _coefficients(moments: Floats, degree: int) -> tuple[float, float, float]:
+    """From the kernel's sums of x^0..x^4: a row at x weighs its kernel times a + bx + cx². By Gram and Schmidt."""
+    mass = moments[0]
+    m1, m2, m3, m4 = moments[1] / mass, moments[2] / mass, moments[3] / mass, moments[4] / mass
+    variance = m2 - m1 * m1
+    if degree == 0 or variance < 1e-9:
+        return 1 / mass, 0.0, 0.0
+    slope = -m1 / max(variance, m1 * m1 / MOST_INFLATION)
+    lean = (m3 - m1 * m2) / variance
+    offset = lean * m1 - m2  # The second orthogonal polynomial is x² - lean x + offset.
+    norm = m4 - m2 * m2 - lean * lean * variance
+    bend = offset / max(norm, offset * offset / MOST_INFLATION) if degree > 1 and norm > 1e-9 else 0.0
+    return (1 - slope * m1 + bend * offset) / mass, (slope - bend * lean) / mass, bend / mass
+
+
+@kernel(fastmath=FAST)
+def point_weights(time: Floats, rows: Floats, t: float, bandwidth: float, degree: int, weights: Floats) -> bool:
+    """Fill in the weight of one row at each point. False where no point is within the bandwidth."""
+    m0 = m1 = m2 = m3 = m4 = 0.0
+    for index in range(len(time)):
+        x = (time[index] - t) / bandwidth
+        weights[index] = max(1 - x * x, 0.0) ** 2
+        mass = weights[index] * rows[index]
+        m0, m1, m2, m3, m4 = m0 + mass, m1 + mass * x, m2 + mass * x**2, m3 + mass * x**3, m4 + mass * x**4
+    if m0 == 0:
+        return False
+    a, b, c = _coefficients((m0, m1, m2, m3, m4), degree)  # type: ignore[arg-type]
+    for index in range(len(time)):
+        x = (time[index] - t) / bandwidth
+        weights[index] *= a + x * (b + x * c)
+    return True
+
+
+@kernel
+def weight_matrix(time: Floats, rows: Floats, nodes: Floats, bandwidths: Floats, degree: int) -> Floats:
+    """Nodes x points."""
+    weights = np.zeros((len(nodes), len(time)))
+    for index in range(len(nodes)):
+        t, width = nodes[index], bandwidths[index]
+        first, last = np.searchsorted(time, t - width), np.searchsorted(time, t + width, side="right")
+        point_weights(time[first:last], rows[first:last], t, width, degree, weights[index, first:last])
+    return weights
+
+
+@kernel
+def reach(time: Floats, rows: Floats, nodes: Floats, wanted: float) -> Floats:
+    """How far from each node one must go to find that many rows."""
+    distances = np.zeros(len(nodes))
+    for index in range(len(nodes)):
+        t, found = nodes[index], 0.0
+        start = stop = np.searchsorted(time, t)
+        while found < wanted and stop - start < len(time):
+            if stop == len(time) or (start > 0 and t - time[start - 1] <= time[stop] - t):
+                start -= 1
+                found, distances[index] = found + rows[start], t - time[start]
+            else:
+                found, distances[index] = found + rows[stop], time[stop] - t
+                stop += 1
+    return distances
+
+
+@kernel(fastmath={"contract"})
+def left_out_fits(time: Floats, rows: Floats, sums: Floats, bandwidths: Floats) -> Floats:
+    """Degrees x points x folds: the fit at each point without each fold, or NaN. `rows` and `sums` are the others'."""
+    folds = rows.shape[1]
+    fits = np.full((3, len(time), folds), np.nan)
+    moments, totals = np.zeros((5, folds)), np.zeros((3, folds))
+    for index in range(len(time)):
+        t, width = time[index], bandwidths[index]
+        moments[:], totals[:] = 0.0, 0.0
+        for point in range(np.searchsorted(time, t - width), np.searchsorted(time, t + width, side="right")):
+            x = (time[point] - t) / width
+            factor = max(1 - x * x, 0.0) ** 2
+            for power in range(5):
+                for fold in range(folds):
+                    moments[power, fold] += factor * rows[point, fold]
+                if power < 3:
+                    for fold in range(folds):
+                        totals[power, fold] += factor * sums[point, fold]
+                factor *= x
+        for fold in range(folds):
+            if moments[0, fold] > 0:
+                for degree in range(3):
+                    a, b, c = _coefficients(moments[:, fold], degree)
+                    fits[degree, index, fold] = a * totals[0, fold] + b * totals[1, fold] + c * totals[2, fold]
+    return fits

@@ -1,0 +1,50 @@
+"""How much of each detail to keep: its signal over its signal plus noise."""
+
+import numpy as np
+
+from vwait.core.arrays import Floats
+from vwait.estimators.scales import Details, Scales
+
+# The model of the whole curve: from one scale to the next finer, signal over noise falls by this factor, below a cap.
+DECAY, MOST_SIGNAL = 32.0, 50.0
+# The scale at which signal equals noise is unknown. Its prior is a Laplace law about this scale.
+USUAL_SCALE, PRIOR_RATE = 4.2, 1.3
+MOST_FREEDOM = 40.0
+# A detail is kept locally where its energy passes its noise by this factor, in a window of so many bandwidths.
+LOCAL_TESTS = ((0.5, 20.0), (1.5, 10.0))
+
+
+def shares_kept(scales: Scales, details: Details, groups: int) -> Floats:
+    """Scales x nodes, from 0 to 1."""
+    nodes, bandwidths = scales.nodes, scales.bandwidths[1:]
+    lengths = np.gradient(nodes)
+    lengths = np.minimum(lengths, 4 * np.median(lengths)) / (nodes[-1] - nodes[0]) + 1e-12  # A night counts for little.
+    energy, noise = np.square(details.change) * lengths, details.noise * lengths
+    caution = 1 + 12 / groups  # The noise itself is uncertain where replications are few.
+    local = np.zeros_like(energy)
+    for width, threshold in LOCAL_TESTS:
+        near = _window_sums(nodes, width * bandwidths, np.stack([energy, noise]))
+        local = np.maximum(local, near[0] / (near[1] + 1e-9 * noise.sum(axis=1, keepdims=True)) - threshold * caution)
+    narrowed = bandwidths < scales.bandwidths[:-1] / 1.9
+    spans = (narrowed * lengths / bandwidths).sum(axis=1) * (nodes[-1] - nodes[0])
+    overall = _overall_shares(energy.sum(axis=1) / noise.sum(axis=1), spans)
+    return np.maximum(overall[:, None], local / (1 + local))
+
+
+def _window_sums(nodes: Floats, reaches: Floats, values: Floats) -> Floats:
+    totals = np.concatenate([np.zeros((*values.shape[:-1], 1)), values.cumsum(axis=-1)], axis=-1)
+    scale = np.arange(len(reaches))[:, None]
+    first, last = nodes.searchsorted(nodes - reaches), nodes.searchsorted(nodes + reaches, side="right")
+    return totals[:, scale, last] - totals[:, scale, first]
+
+
+def _overall_shares(ratios: Floats, spans: Floats) -> Floats:
+    """The posterior mean share of each scale, given its energy over its noise and how many bandwidths it spans."""
+    scale = np.arange(len(ratios))
+    freedom = 1 / (1 / (2 * spans + 1e-9) + 1 / MOST_FREEDOM)
+    crossings = np.arange(-2, len(ratios) + 1, 0.5)
+    signal = 1 / (DECAY ** (scale - crossings[:, None]) + 1 / MOST_SIGNAL)
+    misfit = (freedom * (np.log1p(signal) + ratios / 1.05 / (1 + signal))).sum(axis=1) / 2
+    misfit += PRIOR_RATE * np.abs(crossings - USUAL_SCALE)
+    belief = np.exp(misfit.min() - misfit)
+    return (belief[:, None] * signal / (1 + signal)).sum(axis=0) / belief.sum()
