@@ -12,7 +12,7 @@ from vwait.importing import ImportOptions, UploadedFile, read_traces
 
 TITLE = "Reading files"
 ROWS = 1_000_000
-CLOCK_TARGET = 3
+CLEAN_TARGET, CLOCK_TARGET = 5, 3
 
 
 def logs(rows: int) -> dict[str, tuple[pl.DataFrame, ImportOptions]]:
@@ -47,6 +47,11 @@ def logs(rows: int) -> dict[str, tuple[pl.DataFrame, ImportOptions]]:
     }
 
 
+def row(name: str, time: float, baseline: float, baseline_name: str, target: int) -> list[str]:
+    ratio = time / baseline
+    return [name, duration(time), f"{ratio:.1f}x {baseline_name}", f"at most {target}x", verdict(ratio <= target)]
+
+
 def run() -> str:
     times, baseline = {}, 0.0
     for name, (frame, options) in logs(ROWS).items():
@@ -54,16 +59,6 @@ def run() -> str:
         times[name] = best_time(lambda file=file, options=options: read_traces([file], options), 5)
         baseline = baseline or best_time(lambda file=file: pl.read_csv(file.content), 5)
     clean = times.pop("Clean CSV")
-    rows = [["Clean CSV", duration(clean), f"{clean / baseline:.1f}x `polars.read_csv`", "", ""]]
-    for name, time in times.items():
-        ratio = time / clean
-        rows.append(
-            [
-                name,
-                duration(time),
-                f"{ratio:.1f}x clean CSV",
-                f"at most {CLOCK_TARGET}x",
-                verdict(ratio <= CLOCK_TARGET),
-            ]
-        )
+    rows = [row("Clean CSV", clean, baseline, "`polars.read_csv`", CLEAN_TARGET)]
+    rows += [row(name, time, clean, "clean CSV", CLOCK_TARGET) for name, time in times.items()]
     return table(["File", "Time", "Ratio", "Target", "Result"], rows)

@@ -265,6 +265,14 @@ def test_midnight_as_a_mark_for_never_is_no_start():
 
 
 def test_durations_and_times_of_day_are_not_mistaken_for_each_other():
-    assert refusal("arrival,answer time\n14:00:00,00:00:09\n15:00:00,00:00:30\n").facts["option"] == "start"
+    assert refusal("arrival,seen\n14:00:00,00:00:09\n15:00:00,00:00:30\n").facts["option"] == "start"
     assert refusal("arrival,queue time\n14:00:00,14:00:09\n15:00:00,15:00:30\n").facts["option"] == "wait"
     assert "no time of day" in str(refusal("day,wait_s\n2024-03-04,1\n", arrival="day"))
+
+
+@pytest.mark.parametrize("zone", ["Europe/London", "Australia/Lord_Howe", "America/Santiago"])
+def test_a_year_of_unix_times_is_put_on_the_wall_clock_as_zoneinfo_does(zone):
+    instants = range(1_704_067_200, 1_736_000_000, 1777)
+    walls = [datetime.datetime.fromtimestamp(instant, ZoneInfo(zone)) for instant in instants]
+    imported = read(write("arrival,wait_s", [(instant, 0) for instant in instants]), timezone=zone)
+    assert records_of(imported).arrival.tolist() == list(map(seconds_of_day, walls))

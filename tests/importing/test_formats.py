@@ -178,13 +178,15 @@ def rich_log(times):
     return write("run,arrival,wait_s,outcome,service_s,=note,queue_length", rows)
 
 
-def as_lists(imported):
+def as_stored(imported):
     traces = sort_records([part.records for part in imported.parts])
-    kept = [[c.codes.tolist(), c.values] if isinstance(c, TextColumn) else c.tolist() for c in traces.columns.values()]
-    numbers = [
-        np.nan_to_num(getattr(traces, name), nan=-1).tolist() for name in ("arrival", "wait", "service", "outcome")
-    ]
-    return [traces.labels, traces.replication.tolist(), traces.clock, list(traces.columns), numbers, kept]
+    kept = {name: [c.codes, c.values] if isinstance(c, TextColumn) else c for name, c in traces.columns.items()}
+    names = ["labels", "replication", "clock", "arrival", "wait", "service", "outcome"]
+    return {name: getattr(traces, name) for name in names} | {"kept": kept}
+
+
+def assert_same_data(one, other):
+    np.testing.assert_equal(as_stored(one), as_stored(other))
 
 
 @pytest.mark.parametrize("period", [None, "day", "week"])
@@ -196,7 +198,7 @@ def test_an_export_reads_back_the_same(period, export):
         else [row[1] for row in LISTS]
     )
     imported = read(rich_log(times), keep="=note", period=period)
-    assert as_lists(read(export(records_of(imported)), keep="=note")) == as_lists(imported)
+    assert_same_data(read(export(records_of(imported)), keep="=note"), imported)
 
 
 def test_exported_text_cannot_become_a_formula():

@@ -31,7 +31,9 @@ def ciw_records(until=300, classes=None, **network):
     ciw.seed(3)
     rates = {"arrival_distributions": [ciw.dists.Exponential(1)], "service_distributions": [ciw.dists.Exponential(0.9)]}
     if classes:
-        rates = {part: dict.fromkeys(classes, [ciw.dists.Exponential(0.4 if "arr" in part else 1)]) for part in rates}
+        rates = {
+            part: {name: [ciw.dists.Exponential(0.4 if "arr" in part else 1)] for name in classes} for part in rates
+        }
     simulation = ciw.Simulation(ciw.create_network(**{**rates, "number_of_servers": [1], **network}))
     simulation.simulate_until_max_time(until)
     return simulation.get_all_records(include_incomplete=True)

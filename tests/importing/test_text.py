@@ -93,6 +93,16 @@ FORMS = {
     "empty first columns": "".join(",," + line for line in [HEADER, *LINES]),
     "runs as floats": write("run,arrival,wait", [(f"{c.run}.0", c.arrival, c.wait) for c in CUSTOMERS]),
     "padded runs": write("run,arrival,wait", [(f"00{c.run}", c.arrival, c.wait) for c in CUSTOMERS]),
+    "subtotals": HEADER + "".join(LINES[:25]) + "Total,555,44\n1 Total,,44\n" + "".join(LINES[25:]),
+    "a rule under the header": HEADER + "---,---,---\n" + BODY + "\n(75 rows affected)\n",
+    "a code fence": "```csv\n" + CLEAN + "```\n",
+    "header of two rows": "Run,Arrival,Wait\n,Time,Time\n" + BODY,
+    "header under its groups": ",Arrival,Wait\nRun,Time,Time\n" + BODY,
+    "lines quoted whole": "".join(f'"{line.rstrip()}"\n' for line in [HEADER, *LINES]),
+    "single quotes": write("replication,arrival,wait", CUSTOMER_ROWS, quoting=csv.QUOTE_ALL, quotechar="'"),
+    "cells as formulas": HEADER + "".join(f'="{run}",="{arrival}",{wait}\n' for run, arrival, wait in CUSTOMER_ROWS),
+    "zero bytes for empty text": with_note("X").replace("X", "\0"),
+    "one byte that is not UTF-8": with_note("café").encode().replace(b"caf", b"\xe9", 1),
     "reversed rows": HEADER + "".join(reversed(LINES)),
 }
 

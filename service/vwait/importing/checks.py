@@ -1,22 +1,21 @@
 """Warnings about data that was read correctly but would mislead."""
 
-import datetime
-import re
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 
-from vwait.core.arrays import Flags, Floats
+from vwait.core.arrays import Floats
+from vwait.core.errors import InputError
 from vwait.core.schema import Notice
-from vwait.importing.phrases import counted, joined, listed, quoted
+from vwait.importing.phrases import counted, listed, quoted
 from vwait.importing.rows import Rows
 from vwait.importing.values.labels import values_in
 from vwait.traces import Outcome, Records
-from vwait.traces.clock import WEEKDAYS
+from vwait.traces.clock import DAY
 
 _ROWS_COMPARED = 1000
-_DATE = re.compile(r"\d{4}-\d\d-\d\d$")
 
 
 def check_stations(rows: Rows) -> None:
@@ -28,6 +27,68 @@ def check_stations(rows: Rows) -> None:
                 f"The column {quoted(name)} names {len(values):,} {kind} ({listed(values, most=5)}), whose waits are "
                 f"pooled. Read one with `only={name}:{values[0][:60]}`, or `keep` the column and filter with `where`.",
             )
+    if rows.has("direction"):
+        values, name = values_in(rows.labels("direction"), rows.alive), rows.name("direction")
+        if (inbound := [value for value in values if not value.lower().startswith("out")]) and inbound != values:
+            message = f"The log holds outgoing calls, which do not queue. Give `only={name}:{inbound[0][:60]}`."
+            rows.warn("outbound_calls", message)
+
+
+def check_shape(rows: Rows, records: Records) -> None:
+    """Signs that a column does not mean what it was taken for."""
+    if len(records.labels) >= max(20, 0.9 * len(records)) and rows.has("replication"):
+        rows.warn(
+            "one_row_replications",
+            f"Nearly every row has its own value of {quoted(rows.name('replication'))}. If that column numbers the "
+            "customers, error bars will be too narrow: give `replication=none`, or the right column.",
+        )
+    if records.clock and len(records) >= 20:
+        _check_times_of_day(rows, records.arrival[:: len(records) // 2000 + 1] % DAY)
+    if records.clock and records.service is not None and not (rows.has("outcome") or records.outcome.any()):
+        unserved = np.count_nonzero(records.service == 0)
+        if max(2, 0.02 * len(records)) < unserved < 0.8 * len(records):
+            message = f"{unserved:,} customers have no service time, yet count as served. If they left, give `outcome`."
+            rows.warn("served_in_no_time", message)
+    _check_extremes(rows, records.wait)
+
+
+def _check_times_of_day(rows: Rows, times: Floats) -> None:
+    if {1, 11, 12} <= set(np.unique(times // 3600).tolist()) <= set(range(1, 13)):
+        message = "All arrivals fall from 1:00 to 12:59. If the file has lost its AM and PM, export it again."
+        rows.warn("twelve_hour_clock", message)
+    values, counts = np.unique(times, return_counts=True)
+    if values[0] > 0 or counts[0] < max(5, 0.02 * len(times), 3 * counts[1:].max(initial=0)):
+        return
+    share = counts[0] / len(times)
+    problem = f"{share:.0%} of arrivals are at exactly midnight, which is often written for a time that is not known"
+    moments = [name for name, kind in rows.roles.kinds.items() if kind in ("time", "datetime")]
+    if share > 0.15 and rows.has("arrival") and "arrival" not in rows.roles.given and len(moments) > 2:
+        raise InputError(
+            f"In {quoted(rows.name('arrival'))}, {problem}: choose `arrival` among {listed(moments)}.",
+            code="ambiguous_column",
+            option="arrival",
+            candidates=moments,
+        )
+    rows.warn("arrivals_at_midnight", f"{problem}. Check the column of arrivals.")
+
+
+def _check_extremes(rows: Rows, wait: Floats) -> None:
+    """A mistyped year, or 9999 for "unknown", would carry the mean with it."""
+    sample = wait[:: len(wait) // 5000 + 1]
+    if len(sample := sample[sample > 0]) < 20:
+        return
+    longest = np.fmax.reduce(wait)
+    others = sample[sample < longest]
+    is_code = longest in (999, 9999, 99_999, 999_999) and longest > 3 * others.max(initial=0)
+    far = longest if is_code else 200 * np.quantile(sample, 0.9)
+    if len(others) and longest >= far:
+        places = np.flatnonzero(rows.alive)[wait >= far]
+        place = rows.place_of(rows.table.line_numbers(places[:3].tolist()), len(places))
+        rows.warn(
+            "extreme_waits",
+            f"Waits of up to {longest:g} ({place}) lie far beyond the rest, and were kept. If they are mistakes or "
+            "codes for an unknown wait, correct the file: they weigh heavily on the mean.",
+        )
 
 
 def check_order(rows: Rows, records: Records) -> None:
@@ -49,18 +110,16 @@ def check_order(rows: Rows, records: Records) -> None:
 
 def _check_duplicates(rows: Rows, records: Records) -> None:
     """Rounded logs have many ties, so rows that tie are compared in every column of the file."""
-    keys = records.arrival.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    keys ^= keys >> np.uint64(29)
-    keys += records.wait.view(np.uint64) * np.uint64(0xC2B2AE3D27D4EB4F) + records.replication.astype(np.uint64)
+    keys = (
+        pl.DataFrame({"run": records.replication, "at": records.arrival, "wait": records.wait}).hash_rows().to_numpy()
+    )
     ordered = np.sort(keys)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    del ordered
     if not len(repeated):
         return
     sampled = np.unique(repeated[:: len(repeated) // _ROWS_COMPARED + 1])
-    buckets = np.zeros(1 << 20, np.bool_)
-    buckets[sampled >> np.uint64(44)] = True
-    near = np.flatnonzero(buckets[keys >> np.uint64(44)])
-    tied = near[np.isin(keys[near], sampled)][: 4 * _ROWS_COMPARED]
+    tied = pl.Series(keys).is_in(pl.Series(sampled).implode()).arg_true().to_numpy()[: 4 * _ROWS_COMPARED]
     places = (tied if rows.alive.all() else np.flatnonzero(rows.alive)[tied]).tolist()
     # A row number in an unnamed first column differs even between copies.
     first = int(rows.table.has_header and rows.table.names[0] == "column_1")
@@ -103,51 +162,3 @@ def check_unfinished(parts: Sequence[Records]) -> list[Notice]:
         "`outcome` if they gave up."
     )
     return [Notice(code="unfinished_customers", message=message)]
-
-
-def check_weekdays(parts: Sequence[Records]) -> list[Notice]:
-    """Find weekdays whose traffic or waits stand far from the rest, by more than days vary anyway."""
-    totals: dict[str, Floats] = {}
-    for part in parts:
-        if part.clock and part.clock.period == "day":
-            size = len(part.labels)
-            sums = np.bincount(part.replication, np.nan_to_num(part.wait), size)
-            for label, total in zip(
-                part.labels, np.stack([np.bincount(part.replication, minlength=size), sums], 1), strict=True
-            ):
-                if _DATE.search(label):
-                    totals[label] = totals.get(label, 0) + total
-    if len(totals) < 7:
-        return []
-    try:
-        weekdays = np.array([datetime.date.fromisoformat(label[-10:]).weekday() for label in totals])
-    except ValueError:  # A run's own label only looked like a date.
-        return []
-    counts, sums = np.array(list(totals.values())).T
-    for values, what in ((counts, "arrivals a day"), (sums / counts, "seconds of mean wait")):
-        odd = _odd_days(values, weekdays)
-        if odd.any():
-            names = [WEEKDAYS[day].title() + "s" for day in np.unique(weekdays[odd])]
-            usual = ",".join(WEEKDAYS[day][:3] for day in np.unique(weekdays[~odd]))
-            message = (
-                f"{joined(names)} are unlike the other days ({values[odd].mean():,.0f} {what} against "
-                f"{values[~odd].mean():,.0f}), and an estimate over all days describes neither. Filter with "
-                f"`where=weekday:{usual}`."
-            )
-            return [Notice(code="unlike_days", message=message)]
-    return []
-
-
-def _odd_days(values: Floats, weekdays: np.ndarray) -> Flags:
-    """The days of the weekdays that are far below the rest, or else far above."""
-    means = {day: values[weekdays == day].mean() for day in np.unique(weekdays)}
-    typical = np.median(list(means.values()))
-    for far in (lambda mean: mean < 0.65 * typical, lambda mean: mean > typical / 0.65):
-        odd = np.isin(weekdays, [day for day, mean in means.items() if far(mean)])
-        if 1 < odd.sum() < len(odd) - 1:
-            # Roots even out the spread of counts and of skewed waits.
-            one, other = np.sqrt(values[odd]), np.sqrt(values[~odd])
-            spread = np.sqrt((one.var() * len(one) + other.var() * len(other)) / (len(values) - 2))
-            if abs(one.mean() - other.mean()) > 4.5 * spread * np.sqrt(1 / len(one) + 1 / len(other)):
-                return odd
-    return np.zeros(len(values), np.bool_)

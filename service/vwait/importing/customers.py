@@ -10,6 +10,7 @@ from vwait.importing.durations import Durations
 from vwait.importing.phrases import counted, quoted
 from vwait.importing.recipes import Ingredients, Recipe, unclear_start
 from vwait.importing.rounding import grain, round_to_zero
+from vwait.importing.rows import Rows
 from vwait.importing.timeline import Timeline
 from vwait.importing.vocabulary import BY_WAIT, NOT_SERVED
 from vwait.traces import Outcome
@@ -113,6 +114,13 @@ def _compare_with_start(wait: Floats, durations: Durations) -> None:
     implied = _optional(durations, "arrival", "start")
     served = rows.alive & ((rows.outcome == Outcome.SERVED) | (rows.outcome == BY_WAIT))
     np.copyto(wait, implied, where=served & np.isnan(wait))
+    # Many systems give a time in the queue to those who never reached its end, too.
+    unstarted = (rows.outcome == BY_WAIT) & rows.alive & np.isnan(implied) & ~np.isnan(wait)
+    if unstarted.any() and np.isnan(implied).mean() < 0.8:
+        unstarted &= ~(_optional(durations, "service") > 0)
+        gone = unstarted & (durations.timeline.is_clock | (_optional(durations, "arrival", "end") >= 0))
+        _warn_of_inferred(rows, gone)
+        rows.outcome[unstarted], rows.outcome[gone] = Outcome.UNFINISHED, Outcome.ABANDONED
     compared = served & ~np.isnan(implied)
     # Systems stamp their columns a moment apart, and round each on its own.
     slack = 1.01 * (grain(wait) + grain(implied)) + (2 if durations.timeline.is_clock else 1e-9)
@@ -151,18 +159,32 @@ def _settle_outcomes(wait: Floats, durations: Durations) -> None:
         gave_up = (until > 0) & (lacking | (unsure & (np.abs(until - wait) <= grain(wait))))
         wait[gave_up & lacking], outcome[gave_up] = until[gave_up & lacking], Outcome.ABANDONED
         lacking &= ~gave_up
+    if rows.has("patience"):
+        until = _optional(durations, "patience")
+        # A simulator may give everyone a patience, and then a wait of zero is a real one.
+        is_for_leavers = not (unsure & (wait > 0) & (until > wait)).any()
+        gave_up = (until > 0) & (lacking | ((wait == 0) & (left | (unsure & is_for_leavers))))
+        wait[gave_up], outcome[gave_up] = until[gave_up], Outcome.ABANDONED
+        lacking &= ~gave_up
     if lacking.any():
         stay = _optional(durations, "sojourn") if rows.has("sojourn") else _optional(durations, "arrival", "end")
         gone = lacking & (stay >= 0) & ~(unsure & (_optional(durations, "service") > 0))
-        if count := int(np.count_nonzero(gone & (outcome == BY_WAIT))):
-            message = f"{counted(count, 'customer')} left with no start of service, and count as having abandoned."
-            rows.warn("abandonment_inferred", message)
+        _warn_of_inferred(rows, gone & (outcome == BY_WAIT))
         wait[gone], outcome[gone] = stay[gone], Outcome.ABANDONED
     missing = np.isnan(wait)
-    outcome[((outcome == BY_WAIT) | (outcome == NOT_SERVED)) & missing] = Outcome.UNFINISHED
+    outcome[(outcome == BY_WAIT) & missing] = Outcome.UNFINISHED
+    # A simulation stops with people in its queue, but in a real log those marked as not served have gone.
+    if not durations.timeline.is_clock:
+        outcome[(outcome == NOT_SERVED) & missing] = Outcome.UNFINISHED
     outcome[outcome == BY_WAIT] = Outcome.SERVED
     outcome[outcome == NOT_SERVED] = Outcome.ABANDONED
     wait[outcome == Outcome.BLOCKED] = np.nan
+
+
+def _warn_of_inferred(rows: Rows, gone: Flags) -> None:
+    if count := int(np.count_nonzero(gone)):
+        message = f"{counted(count, 'customer')} left with no start of service, and count as having abandoned."
+        rows.warn("abandonment_inferred", message)
 
 
 def _service(wait: Floats, durations: Durations) -> Floats | None:

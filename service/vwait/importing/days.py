@@ -11,9 +11,9 @@ from vwait.importing.options import DateOrder
 from vwait.importing.phrases import quoted
 from vwait.importing.roles import MOMENTS, Roles
 from vwait.importing.rows import Rows
-from vwait.importing.values.clock_text import READ, ClockCells, read_clock_text
-from vwait.importing.values.dates import day_numbers, distinct_dates, settle_order
-from vwait.importing.values.grammar import FIRST, STYLE, DateStyle, plan_moment
+from vwait.importing.values.clock_text import MISSING, READ, ClockCells, read_clock_text
+from vwait.importing.values.dates import are_half_converted, date_text, day_numbers, distinct_dates, settle_order
+from vwait.importing.values.grammar import FIRST, STYLE, DateStyle, plan_moment, plan_time
 from vwait.importing.values.kinds import column_kind
 from vwait.importing.values.units import words_of
 
@@ -21,6 +21,8 @@ HOUR, DAY = 3600e6, 86_400e6
 """In microseconds."""
 SPREADSHEET_EPOCH = 25_569
 """The serial number of 1970-01-01."""
+_NEVER = r"\b(000[01]|1753|1899|1900|1970|9999)[-/.]\d|\d[-/.](000[01]|1753|1899|1900|1970|9999)\b|^0+([-/.]0+)*$"
+"""What databases write for a moment that never came."""
 
 
 def pair_date_columns(roles: Roles, anchor: str) -> None:
@@ -36,6 +38,8 @@ def pair_date_columns(roles: Roles, anchor: str) -> None:
                 roles.doubts.pop("date", None)
     runs = roles.columns.get("replication")
     if runs and (roles.kinds[runs] == "date" or runs == roles.columns.get("date")):
+        if "date" not in roles.given and runs == "replication":
+            roles.columns.pop("date", None)
         roles.columns.setdefault("date", roles.columns.pop("replication"))
         roles.doubts.pop("date", None)
     if roles.kinds[roles.columns[anchor]] == "datetime":
@@ -60,10 +64,11 @@ class Calendar:
         column = self.rows.column(role)
         kind = self.rows.roles.kinds[self.rows.name(role)]
         if column.dtype != pl.String:
-            return kind == "datetime" or (column.dtype.is_temporal() and column.dtype != pl.Duration)
+            return kind == "datetime" or column.dtype.is_temporal()
         if kind in ("empty", "text"):
             kind = column_kind(column.drop_nulls().gather_every(len(column) // 1000 + 1).to_list())
-        return kind in ("time", "datetime") or (kind == "date" and not (column.head(100).str.len_bytes() == 8).all())
+        is_packed = column.head(100).str.contains(r"^\d{8}$").all()
+        return kind in ("time", "datetime", "duration") or (kind == "date" and not is_packed)
 
     def cells(self, role: str) -> ClockCells:
         if role not in self._cells:
@@ -76,8 +81,26 @@ class Calendar:
                 column = column.dt.to_string("%H:%M:%S%.f")
             elif isinstance(column.dtype, pl.Datetime):
                 column = column.dt.replace_time_zone(None)
-            self._cells[role] = read_clock_text(column.cast(pl.String), plan_moment)
+            text = column.cast(pl.String)
+            undated = (
+                self.rows.roles.kinds[column.name] in ("time", "duration")
+                or self.rows.column(role).dtype == pl.Duration
+            )
+            self._cells[role] = read_clock_text(text, plan_time if undated else plan_moment)
+            if role not in (self.anchor, "date"):
+                self._blank_placeholders(text, self._cells[role])
         return self._cells[role]
+
+    def _blank_placeholders(self, text: pl.Series, cells: ClockCells) -> None:
+        changes = (cells.date[1:] != cells.date[:-1]) | cells.unreadable[1:] | cells.unreadable[:-1]
+        firsts = np.flatnonzero(np.append(True, changes))
+        marked = text.gather(firsts).str.contains(_NEVER).fill_null(False).to_numpy()
+        # A simulation may begin in 1970, and times of day may all stand on a calendar's first date.
+        anchors = pl.Series(self.rows.table.sample[self.rows.name(self.anchor)], dtype=pl.String)
+        if marked.any() and (~marked & (cells.state[firsts] == READ)).any() and not anchors.str.contains(_NEVER).any():
+            never = np.repeat(marked, np.diff(firsts, append=len(text)))
+            cells.state[never], cells.date[never] = MISSING, 0
+            cells.microseconds[never] = cells.offset[never] = np.nan
 
     def forget(self, role: str) -> None:
         del self._cells[role]
@@ -153,14 +176,23 @@ class Calendar:
         year, month, day = map(int, found[0])
         key = DateStyle.YEAR_FIRST * STYLE + year * FIRST + month * 10_000 + day
         number = day_numbers(np.array([key]), "ymd")[0]
-        self.is_dated = not np.isnan(number)
-        return np.full(len(self.rows), number) if self.is_dated else None
+        if np.isnan(number):
+            return None
+        self.is_dated = True
+        self.rows.warn("date_from_name", f"The file holds no dates, so its name gave one: {date_text(number)}.")
+        return np.full(len(self.rows), number)
 
     def _days(self, role: str) -> Floats:
         cells = self.cells(role)
         if self.order is None:
             self.order = self._settle_order(role)
         days = day_numbers(cells.date, self.order or self._any_order(role))
+        if self.order and role in (self.anchor, "date") and are_half_converted(cells.date):
+            self.rows.warn(
+                "dates_half_converted",
+                f"In {quoted(self.rows.name(role))} only the first 12 days of a month are true dates. A spreadsheet "
+                "may have swapped their day and month, which spoils weekdays and weeks: export the log again.",
+            )
         if role in self.needed:
             self.rows.reject((cells.state == READ) & (cells.date == 0), "a time with no date", role)
             order = f" in {self.order} order" if self.order else ""

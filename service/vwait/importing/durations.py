@@ -7,15 +7,17 @@ import polars as pl
 
 from vwait.core.arrays import Floats
 from vwait.core.errors import InputError
+from vwait.importing.number_clocks import are_days, digits_to_seconds
 from vwait.importing.phrases import quoted
 from vwait.importing.roles import DURATIONS
 from vwait.importing.timeline import Timeline
 from vwait.importing.values import units
 from vwait.importing.values.clock_text import BARE, READ, read_clock_text
 from vwait.importing.values.grammar import MICROSECONDS, plan_duration
-from vwait.importing.values.kinds import column_kind
+from vwait.importing.values.kinds import DAY_ZERO, column_kind
 
-_SPANS = {"wait": ("arrival", "start"), "service": ("start", "end"), "sojourn": ("arrival", "end")}
+_STAY = ("arrival", "end")
+_SPANS = {"wait": ("arrival", "start"), "service": ("start", "end"), "sojourn": _STAY, "patience": _STAY}
 
 
 class _Written(NamedTuple):
@@ -72,7 +74,20 @@ class Durations:
                 f"The header {quoted(name)} says {units.UNIT_NAMES[stated]}, but the column was read in "
                 f"{units.UNIT_NAMES[self._given]}, as `wait_unit` says.",
             )
-        return _Written(self.timeline.finite_numbers(role), self._given or stated)
+        numbers = self.timeline.finite_numbers(role)
+        if stated and units.names_fields(name):
+            return self._read_digits(role, numbers)
+        return _Written(numbers, self._given or stated)
+
+    def _read_digits(self, role: str, numbers: Floats) -> _Written:
+        """Numbers under a header such as `hhmmss` or `mm.ss`. Under `mm:ss` they have lost their format."""
+        name = self.rows.name(role).lower()
+        if ":" in name:
+            return _Written(numbers, self._given)
+        seconds = digits_to_seconds(numbers * (100 if "." in name else 1) * (1 if "ss" in name else 100))
+        if role in self.timeline.needed:
+            self.rows.reject(np.isnan(seconds) & ~np.isnan(numbers), "a number that does not fit the header", role)
+        return _Written(seconds, units.SECOND)
 
     def _holds_durations(self, role: str, column: pl.Series) -> bool:
         spread = column.drop_nulls().gather_every(len(column) // 1000 + 1).to_list()
@@ -80,6 +95,10 @@ class Durations:
         return column_kind(cells) in ("time", "duration")
 
     def _read_text(self, role: str, column: pl.Series, stated: float | None) -> _Written:
+        if any(DAY_ZERO.match(cell) or cell.endswith("AM") for cell in self.rows.table.sample[column.name]):
+            # A spreadsheet shows a short duration as a time just after midnight.
+            column = column.str.replace(rf"^({DAY_ZERO.pattern})[ T]", "")
+            column = column.str.replace(r"^12(:.*\d) ?AM$", "0$1").str.replace(r" ?AM$", "")
         cells = read_clock_text(column, plan_duration)
         seconds, unreadable = cells.microseconds / MICROSECONDS, cells.unreadable
         if unreadable.any():
@@ -101,6 +120,8 @@ class Durations:
             for numbers, seconds in self._comparisons(role):
                 if unit := _fitting_unit(numbers, seconds, choices):
                     return unit
+            if not two_fields and are_days(values) and np.nanmedian(values) < 1:
+                return units.DAY
         if two_fields and self._given:
             return max(self._given, units.MINUTE)
         name = quoted(self.rows.name(role))

@@ -20,7 +20,7 @@ from vwait.traces import Outcome
 _EVENT_TYPES = {"joins": "queue", "starts": "resource_use", "ends": "resource_use_end"}
 """vidigi sorts its events into these types."""
 _MEANINGS = {"joins": "joining the queue", "starts": "starting service"}
-_CUSTOMER = ["run", "entity"]
+_CUSTOMER = ["run", "entity", "activity"]
 
 
 def read_events(timeline: Timeline, runs: Integers) -> Customers:
@@ -34,7 +34,9 @@ def read_events(timeline: Timeline, runs: Integers) -> Customers:
     rows.reject((joins | starts) & np.isnan(times), "an event with no time", "time")
     rows.reject((joins | starts) & rows.column("entity").is_null().to_numpy(), "an event with no customer", "entity")
     log = pl.DataFrame({"run": runs, "entity": rows.column("entity"), "time": times, "is_start": starts})
-    log = log.with_row_index("row")
+    # In a process log one case may wait for several activities at once.
+    by_activity = rows.has("station") and re.search("activity|concept", rows.name("station").lower())
+    log = log.with_columns(activity=pl.Series(rows.labels("station").codes) if by_activity else 0).with_row_index("row")
 
     def events(chosen: Flags) -> pl.DataFrame:
         return log.filter(chosen & rows.alive & ~np.isnan(times))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vwait.core.arrays import Floats
 from vwait.core.errors import InputError
 from vwait.core.schema import Notice
 from vwait.importing import checks
@@ -15,6 +16,8 @@ from vwait.importing.layouts import find_layout
 from vwait.importing.layouts.base import Layout
 from vwait.importing.options import DateOrder, ImportOptions
 from vwait.importing.outcomes import read_outcomes
+from vwait.importing.pieces import find_pieces, join_pieces
+from vwait.importing.recasting import recast_columns
 from vwait.importing.recipes import EVENT_LOG, Recipe, choose_recipe
 from vwait.importing.replications import cut, read_runs
 from vwait.importing.results import Part
@@ -33,18 +36,23 @@ class Reading:
     warnings: list[Notice]
     columns: list[str]
     date_order: DateOrder | None
-    is_own_run: bool
-    """A simulator's file that names no runs: its dates do not tell it from the next file."""
+    is_dated_only: bool
+    """The file names no runs, and its dates may be those of the next file too."""
+    is_simulated: bool
 
 
 def interpret(table: Table, options: ImportOptions, source: str | None) -> Reading:
     layout = find_layout(table)
+    options = options.model_copy(update={"wait_unit": options.wait_unit or layout.unit})
     roles = find_roles(table, options, layout.roles)
+    find_pieces(roles, table)
+    recast_columns(roles, table)
     recipe = choose_recipe(roles, table, options)
     _drop_unused_roles(roles, recipe, layout)
     pair_date_columns(roles, recipe.anchor)
     add_selected_roles(roles, table, options)
     rows = Rows(table, roles, options, source)
+    join_pieces(rows)
     select_rows(rows)
     if layout.adjust:
         layout.adjust(rows)
@@ -65,8 +73,8 @@ def interpret(table: Table, options: ImportOptions, source: str | None) -> Readi
     records = Records(
         labels=replications.labels,
         replication=replications.codes,
-        arrival=replications.arrival + 0.0,  # Turns -0.0 into 0.0.
-        wait=customers.wait[live] + 0.0,
+        arrival=_without_negative_zero(replications.arrival),
+        wait=_without_negative_zero(customers.wait[live]),
         outcome=rows.outcome[live],
         service=None if customers.service is None else customers.service[live],
         columns={name: column[live] for name, column in kept_columns(rows).items()},
@@ -74,6 +82,7 @@ def interpret(table: Table, options: ImportOptions, source: str | None) -> Readi
     )
     checks.check_stations(rows)
     checks.check_order(rows, records)
+    checks.check_shape(rows, records)
     if replications.period and len(records.labels) > 1:
         is_day = records.clock is not None and records.clock.period == "day"
         period = replications.period if timeline.is_clock else replications.period / customers.ticks
@@ -81,9 +90,16 @@ def interpret(table: Table, options: ImportOptions, source: str | None) -> Readi
     mapping = {role: roles.columns[role] for role in OPTION_ROLES if role in roles.columns}
     if recipe is not EVENT_LOG:
         mapping.pop("entity", None)
-    part = Part(records, replications.named, source)
-    is_own_run = layout.separate_runs and runs is None and replications.named
-    return Reading(part, rows.skipped, mapping, rows.warnings, table.names, timeline.calendar.order, is_own_run)
+    return Reading(
+        part=Part(records, replications.named, source),
+        skipped=rows.skipped,
+        mapping=mapping,
+        warnings=rows.warnings,
+        columns=table.names,
+        date_order=timeline.calendar.order,
+        is_dated_only=runs is None and replications.named,
+        is_simulated=layout.separate_runs,
+    )
 
 
 def _drop_unused_roles(roles: Roles, recipe: Recipe, layout: Layout) -> None:
@@ -102,6 +118,10 @@ def _drop_unused_roles(roles: Roles, recipe: Recipe, layout: Layout) -> None:
             unused.add("date")
     for role in unused:
         roles.columns.pop(role, None)
+
+
+def _without_negative_zero(values: Floats) -> Floats:
+    return np.add(values, 0.0, out=values)
 
 
 def _require_rows(rows: Rows) -> None:

@@ -25,7 +25,7 @@ class ImportOptions(Schema):
     sojourn: str | None = _text("The column of durations from arriving to leaving.")
     date: str | None = _text("The column of dates, beside a column of clock times.")
     outcome: str | None = _text("The column that says what became of each customer.")
-    served: str | None = _text("The outcomes that mean served, as a comma list.", 2000)
+    served: str | None = _text("The outcomes that mean served, as a comma list, or `*` for all that are left.", 2000)
     abandoned: str | None = _text("The outcomes that mean gave up waiting, as a comma list.", 2000)
     blocked: str | None = _text("The outcomes that mean turned away, as a comma list.", 2000)
     unfinished: str | None = _text("The outcomes that mean still waiting at the end, as a comma list.", 2000)
@@ -41,8 +41,11 @@ class ImportOptions(Schema):
     )
     timezone: str | None = _text("The zone of the wall clock, such as `Europe/London`.", 64)
     date_order: DateOrder | None = Field(None, description="The order of year, month and day in dates.")
-    wait_unit: Literal["seconds", "minutes", "hours"] | None = Field(
+    wait_unit: Literal["milliseconds", "seconds", "minutes", "hours"] | None = Field(
         None, description="The unit of every duration that is a bare number beside clock times."
+    )
+    time_format: Literal["plain", "unix", "spreadsheet", "hhmm"] | None = Field(
+        None, description="What times written as numbers are. `hhmm` covers 0930, 093015 and 9.30."
     )
     sheet: str | None = _text("The sheet of a workbook, by name or by position from 1.")
     delimiter: Literal["comma", "semicolon", "tab", "pipe", "space"] | None = Field(

@@ -40,7 +40,7 @@ def read_outcomes(rows: Rows, start_decides: bool) -> None:
                 rows.roles.columns[flag] = rows.roles.columns.pop("outcome")
                 break
     if rows.has("outcome"):
-        _read_outcome_column(rows, lists, start_decides)
+        _read_outcome_column(rows, lists, start_decides or any(map(rows.has, _FLAGS)))
     elif "outcome" in rows.roles.doubts and not start_decides:
         rows.roles.require("outcome")
     if "outcome" not in rows.roles.given or not rows.has("outcome"):
@@ -61,13 +61,13 @@ def _listed_values(rows: Rows) -> dict[str, int]:
 def _read_outcome_column(rows: Rows, lists: dict[str, int], start_decides: bool) -> None:
     labels, name = rows.labels("outcome"), quoted(rows.name("outcome"))
     keys = [match_key(value) for value in labels.values]
-    meanings = [lists.get(key, _OWN_WORDS.get(key, _OTHER)) for key in keys]
+    meanings = [lists.get(key, _OWN_WORDS.get(key, lists.get("*", _OTHER))) for key in keys]
     exact = bool(rows.options.served) or Outcome.SERVED in meanings
     if not rows.options.served and len(keys) <= 1000:
         meanings = [
             _usual_meaning(key) if known == _OTHER else known for key, known in zip(keys, meanings, strict=True)
         ]
-    outcomes = np.array([*meanings, _OTHER if rows.options.served else BY_WAIT], np.uint8)[labels.codes]
+    outcomes = np.array([*meanings, lists.get("*", _OTHER if rows.options.served else BY_WAIT)], np.uint8)[labels.codes]
     other = (outcomes == _OTHER) & rows.alive
     if other.any():
         values = values_in(labels, other)
@@ -88,7 +88,7 @@ def _read_outcome_column(rows: Rows, lists: dict[str, int], start_decides: bool)
         else:
             raise InputError(
                 f"The outcomes {listed(values or [''])} in the column {name} were not recognised: list them under "
-                "`served`, `abandoned` or `blocked`, or give `outcome=none`.",
+                "`served` (`*` is all the rest), `abandoned` or `blocked`, or give `outcome=none`.",
                 code="unknown_outcomes",
                 option="served",
                 candidates=values_in(labels, rows.alive)[:50],

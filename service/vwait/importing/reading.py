@@ -17,10 +17,12 @@ from vwait.importing.formats.opening import open_table
 from vwait.importing.formats.table import FrameTable, Table
 from vwait.importing.interpreting import Reading, interpret
 from vwait.importing.options import ImportOptions
+from vwait.importing.overlaps import settle_overlaps
 from vwait.importing.phrases import counted, quoted
 from vwait.importing.replications import read_period
-from vwait.importing.results import Imported, Part, PreviewRow, UploadedFile
+from vwait.importing.results import Imported, PreviewRow, UploadedFile
 from vwait.importing.roles import header_score
+from vwait.importing.weekdays import check_weekdays
 from vwait.traces import Outcome, Records
 from vwait.traces.clock import format_time
 
@@ -90,7 +92,7 @@ def _library_faults_refused() -> Iterator[None]:
 
 def _gather(readings: list[Reading]) -> Imported:
     first = readings[0]
-    parts = _tell_runs_apart(readings)
+    parts, overlaps = settle_overlaps(readings)
     for part in parts:
         if (part.records.clock is None) != (first.part.records.clock is None) or (
             part.records.clock
@@ -107,22 +109,10 @@ def _gather(readings: list[Reading]) -> Imported:
         parts=parts,
         skipped=sum(reading.skipped for reading in readings),
         mapping=first.mapping,
-        warnings=[*_merge_warnings(readings), *checks.check_unfinished(records), *checks.check_weekdays(records)],
+        warnings=[*_merge_warnings(readings), *overlaps, *checks.check_unfinished(records), *check_weekdays(records)],
         columns=first.columns,
         preview=_preview(records[0]),
     )
-
-
-def _tell_runs_apart(readings: list[Reading]) -> list[Part]:
-    """Simulated runs in separate files start on the same date, and must not merge into the same days."""
-    dates = Counter(label for reading in readings if reading.is_own_run for label in reading.part.records.labels)
-    parts = [reading.part for reading in readings]
-    if max(dates.values(), default=1) == 1:
-        return parts
-    return [
-        replace(part, records=replace(part.records, labels=[f"{run}/{label}" for label in part.records.labels]))
-        for run, part in enumerate(parts, 1)
-    ]
 
 
 def _merge_warnings(readings: list[Reading]) -> list[Notice]:

@@ -50,7 +50,9 @@ def read_period(text: str | None) -> str | float | None:
 def read_runs(timeline: Timeline) -> TextColumn | None:
     """The run of every row, where the file tells runs apart."""
     rows, calendar = timeline.rows, timeline.calendar
-    days = calendar.days_beside(timeline.anchor) if not timeline.is_clock and rows.has("date") else None
+    # Beside plain numbers, or times such as Mon 09:30, a date only names the run.
+    names_runs = rows.has("date") and (calendar.has_weekdays or not timeline.is_clock)
+    days = calendar.days_beside(timeline.anchor) if names_runs else None
     if calendar.is_dated and "replication" not in rows.roles.given and rows.has("replication"):
         name = units.split_unit(rows.name("replication"))[0]
         if re.fullmatch(ROLE_NAMES["replication"][-1], name):  # `day` says no more than the dates do.
@@ -60,14 +62,37 @@ def read_runs(timeline: Timeline) -> TextColumn | None:
     if rows.has("replication"):
         labels = rows.labels("replication")
         if labels.values or "replication" in rows.roles.given:
+            rows.drop_subtotals("replication")
             rows.reject(labels.codes < 0, "no replication", "replication")
-            runs = labels
+            runs = _with_days(labels, timeline)
         else:
             del rows.roles.columns["replication"]
     if days is None:
         return runs
     numbers, codes = _compact(np.nan_to_num(days).astype(np.int64))
     return _combine(runs, [date_text(number) for number in numbers], codes)
+
+
+def _with_days(runs: TextColumn, timeline: Timeline) -> TextColumn:
+    """Day 1 of one month, week or run is not day 1 of the next."""
+    rows = timeline.rows
+    if not rows.has("day") or timeline.calendar.is_dated:
+        return runs
+    days, times = rows.labels("day"), timeline.moments(timeline.anchor).wall
+    roles = [role for role in ("month", "week") if rows.has(role)]
+    if rows.name("day") != rows.name("replication"):
+        # Where the clock starts again each day, the days of a run are shuffled when it is put in order of time.
+        first = np.flatnonzero(runs.codes == 0)
+        in_order = days.codes[first[np.argsort(times[first])]]
+        if np.count_nonzero(np.diff(in_order)) < max(len(first) / 3, 2 * len(days.values)):
+            return runs
+        roles.insert(0, "replication")
+    for role in reversed(roles):
+        outer = rows.labels(role)
+        if outer.values and days.values:
+            rows.reject((outer.codes < 0) | (days.codes < 0), f"no day, or no {role}")
+            days = _combine(outer, list(days.values), np.maximum(days.codes, 0))
+    return days
 
 
 def _banner_runs(rows: Rows) -> TextColumn | None:
@@ -121,6 +146,7 @@ def _length_in_file_unit(timeline: Timeline, period: str) -> float:
 
 def _cut_by_calendar(timeline: Timeline, wall: Floats, runs: TextColumn | None, period: str) -> Replications:
     calendar, days = timeline.calendar, _DAYS[period]
+    is_dated = calendar.is_dated and not calendar.has_weekdays
     if period == "week" and not (calendar.is_dated or calendar.has_weekdays):
         raise InputError("Weeks need dates: name their column with `date`, or leave `period` out.", option="period")
     origin = FIRST_MONDAY if period == "week" else 0
@@ -128,17 +154,15 @@ def _cut_by_calendar(timeline: Timeline, wall: Floats, runs: TextColumn | None, 
         raise InputError("Some arrivals fall centuries away: check the durations and `wait_unit`.", option="wait_unit")
     places = np.floor((wall - origin * DAY) / (days * DAY))
     arrival = (wall - (places * days + origin) * DAY) / MICROSECONDS
-    numbers, codes = _compact(places.astype(np.int64) if calendar.is_dated else np.maximum(places, 0).astype(np.int64))
+    numbers, codes = _compact(places.astype(np.int64) if is_dated else np.maximum(places, 0).astype(np.int64))
     names: list[str] | None = None
-    if calendar.is_dated:
+    if is_dated:
         names = [date_text(number * days + origin) for number in numbers]
     elif len(numbers) > 1:
         names = [str(number + 1) for number in numbers]
     labels = _combine(runs, names, codes)
     clock = Clock(period="week" if period == "week" else "day", timezone=timeline.zone)
-    return Replications(
-        labels.values, labels.codes, arrival, calendar.is_dated or runs is not None, clock, days * units.DAY
-    )
+    return Replications(labels.values, labels.codes, arrival, is_dated or runs is not None, clock, days * units.DAY)
 
 
 def _combine(runs: TextColumn | None, periods: list[str] | None, codes: NDArray[np.int32]) -> TextColumn:
@@ -150,7 +174,9 @@ def _combine(runs: TextColumn | None, periods: list[str] | None, codes: NDArray[
         return TextColumn(codes, [runs.values[run] for run in used])
     pairs, codes = _compact(np.maximum(runs.codes, 0).astype(np.int64) * len(periods) + codes)
     names = [(runs.values[pair // len(periods)], periods[pair % len(periods)]) for pair in pairs]
-    return TextColumn(codes, [period if run == period else f"{run}/{period}" for run, period in names])
+    return TextColumn(
+        codes, [run if len(period) == 10 and run.endswith(period) else f"{run}/{period}" for run, period in names]
+    )
 
 
 def _compact(keys: Integers) -> tuple[list[int], NDArray[np.int32]]:

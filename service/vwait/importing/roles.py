@@ -14,13 +14,14 @@ from vwait.importing.values.units import split_unit, words_of
 from vwait.importing.vocabulary import ROLE_NAMES, VAGUE_ARRIVAL, VAGUE_START
 
 MOMENTS = ("arrival", "start", "end", "time", "gave_up")
-DURATIONS = ("wait", "service", "sojourn")
+DURATIONS = ("wait", "service", "sojourn", "patience")
 EVENT_ROLES = ("entity", "event", "time")
 OPTION_ROLES = ("replication", "arrival", "wait", "start", "end", "service", "sojourn", "date", "outcome", *EVENT_ROLES)
 
 _PATTERNS = {role: [re.compile(tier) for tier in tiers] for role, tiers in ROLE_NAMES.items()}
+_FLAG_MARKS = YES | NO | {"0.0", "1.0"}
 _KINDS: dict[str, Sequence[Kind]] = {
-    **dict.fromkeys(MOMENTS, ("number", "time", "datetime", "empty")),
+    **dict.fromkeys(MOMENTS, ("number", "time", "datetime", "duration", "empty")),
     **dict.fromkeys(DURATIONS, ("number", "time", "duration", "empty")),
     "date": ("date", "number"),
     "queue_length": ("number", "empty"),
@@ -32,6 +33,8 @@ class Roles:
     columns: dict[str, str] = field(default_factory=dict)
     given: set[str] = field(default_factory=set)
     """The roles that the user named."""
+    refused: set[str] = field(default_factory=set)
+    """The roles that the user gave as `none`."""
     doubts: dict[str, list[str]] = field(default_factory=dict)
     """The roles that several columns could play."""
     kinds: dict[str, Kind] = field(default_factory=dict)
@@ -64,7 +67,7 @@ def header_score(cells: Sequence[str], options: ImportOptions) -> int:
 
 @lru_cache(maxsize=4096)
 def _names_a_role(cell: str) -> bool:
-    name = split_unit(cell)[0]
+    name = _words(cell)
     is_jaamsim_output = name.startswith("this ")
     return is_jaamsim_output or any(tier.fullmatch(name) for role in OPTION_ROLES for tier in _PATTERNS[role])
 
@@ -93,17 +96,16 @@ def find_column(table: Table, wanted: str, option: str) -> str:
 def find_roles(table: Table, options: ImportOptions, layout: Mapping[str, str]) -> Roles:
     """Options come first, then columns named for their role, then the layout, then everyday names."""
     roles = Roles(kinds={name: column_kind(cells) for name, cells in table.sample.items()})
-    refused = set()
     for role in OPTION_ROLES:
         if (wanted := (getattr(options, role) or "").strip()).casefold() == "none" and wanted not in table.names:
-            refused.add(role)
+            roles.refused.add(role)
         elif wanted:
             roles.columns[role] = find_column(table, wanted, role)
             roles.given.add(role)
     # A repeated name has its position added, and is as good a candidate as the first.
-    names = {name: split_unit(re.sub(r" \(\d+\)$", "", name))[0] for name in table.names}
+    names = {name: _words(re.sub(r" \(\d+\)$", "", name)) for name in table.names}
     for role in dict.fromkeys([*layout, *ROLE_NAMES]):
-        if role in roles.given or role in refused:
+        if role in roles.given or role in roles.refused:
             continue
         # The same column may be the arrival of a plain log or the time of an event log.
         taken = [name for other, name in roles.columns.items() if role not in EVENT_ROLES or other in roles.given]
@@ -113,9 +115,14 @@ def find_roles(table: Table, options: ImportOptions, layout: Mapping[str, str]) 
             roles.doubts[role] = candidates
         elif candidates:
             roles.columns[role] = candidates[0]
-    if not roles.offers("arrival") and "arrival" not in refused and "arrival" not in layout:
+    if not roles.offers("arrival") and "arrival" not in roles.refused and "arrival" not in layout:
         _take_start_as_arrival(roles, names)
     return roles
+
+
+def _words(name: str) -> str:
+    words, unit = split_unit(name)
+    return "queue time" if unit and words in ("queue", "queued", "in queue") else words
 
 
 def _candidates(
@@ -138,13 +145,15 @@ def _candidates(
 
 
 def _fits(role: str, kind: Kind, cells: list[str]) -> bool:
-    marks = {cell.lower() for cell in cells if not is_missing(cell)}
-    is_flag = marks <= YES | NO | {"0.0", "1.0"}
     if role.endswith("_flag"):
-        return is_flag
-    if role in ("start", "end", "gave_up") and is_flag and marks:
+        return _is_flag(cells)
+    if role in ("start", "end", "gave_up") and kind == "number" and _is_flag(cells):
         return False
     return role not in _KINDS or kind in _KINDS[role]
+
+
+def _is_flag(cells: list[str]) -> bool:
+    return all(cell.lower() in _FLAG_MARKS or is_missing(cell) for cell in cells)
 
 
 def _take_start_as_arrival(roles: Roles, names: dict[str, str]) -> None:

@@ -72,7 +72,7 @@ def _tolerance(wait: Floats, parts: Ingredients, durations: Durations) -> float:
     digits = [_significant_blur(column) for column in columns]
     blur = 0.51 * float(np.maximum(grains, digits).sum())
     lengths = np.abs(durations.of("service") if "service" in parts else positive)
-    typical = float(np.nansum(lengths)) / max(np.count_nonzero(lengths > 0), 1)
+    typical = float(np.nansum(lengths)) / max(int(np.count_nonzero(lengths > 0)), 1)
     return max(slight, min(blur, typical / 5))
 
 

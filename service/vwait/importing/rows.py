@@ -14,13 +14,14 @@ from vwait.importing.formats.table import Table
 from vwait.importing.options import ImportOptions
 from vwait.importing.phrases import counted, joined, quoted
 from vwait.importing.roles import DURATIONS, MOMENTS, Roles
-from vwait.importing.values.labels import read_labels
+from vwait.importing.values.labels import matching, read_labels
 from vwait.importing.values.numbers import Numbers, read_numbers, sample_decimal, shown_decimal
 from vwait.importing.vocabulary import BY_WAIT
 from vwait.traces import TextColumn
 
 LINES_SHOWN = 10
-_SUMMARY = re.compile(r"((grand |sub-? ?)?totals?|sum|summary|average|avg|mean|median|count|overall)( .*|:)?", re.I)
+_TOTAL = r"(grand |sub-? ?)?totals?|sum|summary|average|avg|mean|median|count|overall|summe|gesamt|totaal|totale"
+_SUMMARY = re.compile(rf"({_TOTAL})( .*|:)?|.* total", re.I)
 _DECIMALS = {"point": ".", "comma": ",", None: None}
 
 
@@ -41,7 +42,7 @@ class Rows:
         self._account_for_ragged_lines()
         if not len(self):
             raise InputError("The file has a header but no rows: send one row for each customer.")
-        self._drop_summaries(range(max(0, len(self) - 5), len(self)))
+        self._drop_summaries(range(max(0, len(self) - 5), len(self)), is_faulty=False)
 
     def __len__(self) -> int:
         return len(self.alive)
@@ -81,7 +82,8 @@ class Rows:
 
     def example(self, role: str, row: int) -> str:
         cell = self.column(role).slice(row, 1)
-        return (cell.dt.to_string() if cell.dtype == pl.Duration else cell.cast(pl.String)).item() or ""
+        text = (cell.dt.to_string() if cell.dtype == pl.Duration else cell.cast(pl.String)).item() or ""
+        return text.removesuffix(".0") if cell.dtype.is_float() else text
 
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(Notice(code=code, message=message))
@@ -97,7 +99,7 @@ class Rows:
         """Refuse the file for these rows, or skip them if the user asked. `problem` completes "Line 3: ..."."""
         if not rows.any():
             return
-        self._drop_summaries(np.flatnonzero(rows & self.alive)[:1000].tolist())
+        self._drop_summaries(np.flatnonzero(rows & self.alive)[:1000].tolist(), is_faulty=True)
         bad = np.flatnonzero(rows & self.alive)
         if len(bad):
             if role:
@@ -139,10 +141,25 @@ class Rows:
             if decimal == "." and self.roles.kinds[name] == "number" and name not in texts
         }
 
-    def _drop_summaries(self, rows: Sequence[int]) -> None:
-        """Spreadsheets end with totals, which stand where the last customer would."""
+    def drop_subtotals(self, role: str) -> None:
+        """Rows of totals among the data, which would otherwise become a run of their own."""
+        labels = self.labels(role)
+        totals = [label for label in labels.values if _SUMMARY.fullmatch(label)]
+        if totals and self.roles.kinds[self.name(role)] != "text":
+            self.alive &= ~matching(labels, totals)
+
+    def _drop_summaries(self, rows: Sequence[int], is_faulty: bool) -> None:
+        """Spreadsheets have totals where a customer would stand; but a customer may be called Total Energy."""
+        names = [name.casefold() for name in self.table.names]
         first_row = {cell for cells in self.table.sample.values() for cell in cells[:1]}
         for row, cells in zip(rows, self.table.cells(rows), strict=True):
-            lead = next((cell for cell in cells if cell), None)
-            if isinstance(lead, str) and lead not in first_row and _SUMMARY.fullmatch(lead):
+            texts = ["" if cell is None else str(cell) for cell in cells]
+            place, lead = next(((place, text) for place, text in enumerate(texts) if text), (0, ""))
+            is_name = self.roles.kinds[self.table.names[place]] == "text" and not is_faulty
+            is_summary = re.fullmatch(f"({_TOTAL}):?", lead, re.I) if is_name else _SUMMARY.fullmatch(lead)
+            words = [text.casefold() for text in texts]
+            if (is_summary and lead not in first_row) or words == names:
                 self.alive[row] = False
+            elif sorted(words) == sorted(names):
+                place_name = self.place_of(self.table.line_numbers([row]), 1).capitalize()
+                raise InputError(f"{place_name}: the header comes again in another order. Upload each part on its own.")

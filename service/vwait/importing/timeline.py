@@ -1,6 +1,5 @@
 """The times of a file on one axis: plain numbers, or microseconds since 1970 on the wall clock."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +9,14 @@ from vwait.core.arrays import Floats
 from vwait.core.errors import InputError
 from vwait.importing import limits
 from vwait.importing.days import DAY, HOUR, SPREADSHEET_EPOCH, Calendar
+from vwait.importing.number_clocks import DIGIT_SCALES, UNIX_TICKS, Form, are_days, digits_to_seconds, find_form
 from vwait.importing.phrases import quoted
 from vwait.importing.recipes import Recipe
 from vwait.importing.rows import Rows
 from vwait.importing.values import zones
-from vwait.importing.values.units import split_unit
+from vwait.importing.values.units import split_unit, words_of
 
-_UNIX_SECONDS = (3e8, 4.2e9)
-_SPREADSHEET_DAYS = (30_000, 70_000)
+_ON_UTC = "The times are on the UTC clock. Give `timezone` for local time."
 
 
 class Moments(NamedTuple):
@@ -39,12 +38,12 @@ class Timeline:
         """Of plain numbers in seconds, where the header gives it."""
         self.calendar = Calendar(rows, self.anchor, self.needed)
         self._moments: dict[str, Moments] = {}
-        self._number_form = "plain"
+        self._number_form: Form = "plain"
         self._anchor_has_offsets = False
         self.is_clock = self.calendar.holds_clock_text(self.anchor)
         if not self.is_clock:
             numbers = self.finite_numbers(self.anchor)
-            self._number_form = self._find_number_form(numbers)
+            self._number_form = find_form(rows, self.anchor, numbers)
             self.is_clock = self._number_form != "plain"
             self._moments[self.anchor] = self._from_numbers(self.anchor, numbers)
         self.moments(self.anchor)
@@ -85,58 +84,39 @@ class Timeline:
         values, unreadable = self.rows.numbers(role)
         huge = np.abs(values) > limits.MAX_MAGNITUDE
         if role in self.needed:
-            self.rows.reject(unreadable, "text that is not a number", role)
+            expected = "a number, date or clock time" if role == self.anchor else "a number"
+            self.rows.reject(unreadable, f"text that is not {expected}", role)
             self.rows.reject(huge, "an infinite or far too large number", role)
         values[huge] = np.nan
         return values
-
-    def _find_number_form(self, numbers: Floats) -> str:
-        """Numbers are clock times only on good evidence: a simulation's clock may stand anywhere."""
-        rows = self.rows
-        if np.isnan(numbers).all():
-            return "plain"
-        low, high = np.nanmin(numbers), np.nanmax(numbers)
-        by_calendar = (rows.options.period or "").strip().lower() in ("day", "week") or self.zone is not None
-        said = by_calendar or rows.options.wait_unit or re.search("unix|epoch|stamp", rows.name(self.anchor).lower())
-        one_long_log = not (rows.has("replication") or rows.banners or rows.options.period)
-        for form, per_second in (("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
-            in_range = _UNIX_SECONDS[0] < low / per_second and high / per_second < _UNIX_SECONDS[1]
-            if in_range and (said or (one_long_log and (high - low) / per_second > 600)):
-                return form
-        if (
-            by_calendar
-            and not self.unit
-            and _SPREADSHEET_DAYS[0] < low
-            and high < min(low + 5000, _SPREADSHEET_DAYS[1])
-        ):
-            return "serial"
-        if self.unit in (None, 3600) and low >= 0 and 100 < high < 240_000 and (numbers[:100] % 1 > 0).sum() == 0:
-            # 0955 is followed by 1000: among many whole numbers, none ends in 60 to 99.
-            whole = numbers[~np.isnan(numbers)]
-            endings = np.unique(whole[:10_000] % 100)
-            if len(endings) >= 20 and not (whole % 1).any() and (whole % 100).max() < 60 and high - low > 100:
-                return "hhmm" if high <= 2400 else "hhmmss" if (whole // 100 % 100).max() < 60 else "plain"
-        return "plain"
 
     def _from_numbers(self, role: str, numbers: Floats) -> Moments:
         form = self._number_form
         if form == "plain":
             unit = split_unit(self.rows.name(role))[1]
             return Moments(numbers * (unit / self.unit) if unit and self.unit and unit != self.unit else numbers)
-        if form in ("hhmm", "hhmmss"):
-            digits = numbers * 100 if form == "hhmm" else numbers
-            seconds = digits // 10_000 * 3600 + digits // 100 % 100 * 60 + digits % 100
-            return self._from_times_of_day(role, np.where((digits >= 0) & (digits <= 240_000), seconds * 1e6, np.nan))
+        if form == "day_fraction":
+            return self._from_times_of_day(role, np.rint(numbers * 86_400) * 1e6)
+        if form in DIGIT_SCALES:
+            seconds = digits_to_seconds(numbers * DIGIT_SCALES[form])
+            if role in self.needed:
+                self.rows.reject(~(seconds <= 86_400) & ~np.isnan(numbers), "a number that is no clock time", role)
+            return self._from_times_of_day(role, np.where(seconds <= 86_400, seconds * 1e6, np.nan))
         self.calendar.is_dated = True
+        # Zero stands for "never".
+        numbers = np.where(numbers == 0, np.nan, numbers)
         if form == "serial":
-            return self._on_the_wall(
-                self._in_calendar(role, np.rint((numbers - SPREADSHEET_EPOCH) * (DAY / 1e3)) * 1e3)
-            )
-        # Zero stands for "never" in Unix logs.
-        ticks = np.where(numbers == 0, np.nan, np.rint(numbers * {"s": 1e6, "ms": 1e3, "us": 1, "ns": 1e-3}[form]))
-        if role == self.anchor and not self.zone and not self.rows.table.preamble:
-            self.rows.warn("utc_assumed", "Unix times were put on the UTC clock. Give `timezone` for local time.")
-        return self._from_instants(self._in_calendar(role, ticks))
+            seconds = (numbers - SPREADSHEET_EPOCH) * 86_400
+            # Ten significant digits, which a spreadsheet saves, leave a time up to half a second off.
+            seconds = np.rint(seconds) if are_days(numbers) else seconds.round(3)
+            return self._on_the_wall(self._in_calendar(role, np.rint(seconds * 1e6)))
+        ticks = np.rint(numbers * (1e6 / UNIX_TICKS[form]))
+        return self._from_utc(role, self._in_calendar(role, ticks))
+
+    def _from_utc(self, role: str, instants: Floats) -> Moments:
+        if role == self.anchor and not self.zone and not self.rows.has("job_status"):
+            self.rows.warn("utc_assumed", _ON_UTC)
+        return self._from_instants(instants)
 
     def _in_calendar(self, role: str, moments: Floats) -> Floats:
         outside = np.abs(moments) > 7e15
@@ -150,30 +130,35 @@ class Timeline:
             return self._from_datetimes(role, column, column.dtype.time_zone)
         cells = self.calendar.cells(role)
         if role in self.needed:
-            self.rows.reject(cells.unreadable, "text that is not a date or clock time", role)
+            is_cut = self.rows.roles.kinds[self.rows.name(role)] == "duration"
+            remedy = "Save the times whole (a spreadsheet that shows them as 30:15.2 saves them so)" * is_cut
+            self.rows.reject(cells.unreadable, "text that is not a date or clock time", role, remedy)
         days = self.calendar.own_days(role)
         if days is None:
             moments = self._from_times_of_day(role, cells.microseconds)
         else:
-            moments = self._on_the_wall(days * DAY + cells.microseconds)
+            days *= DAY
+            moments = self._on_the_wall(np.add(days, cells.microseconds, out=days))
         self.calendar.forget(role)
         stated = ~np.isnan(cells.offset)
         if not stated.any():
+            if {"utc", "gmt"} & set(words_of(self.rows.name(role))) and self.calendar.is_dated:
+                return self._from_utc(role, moments.wall)
             if role != self.anchor and not self.zone:  # A time with no offset is on the anchor's clock.
                 return moments._replace(offset=self.moments(self.anchor).offset)
             return moments
-        offsets = cells.offset.astype(np.float64) * 1e6
+        offsets = np.multiply(cells.offset, 1e6, dtype=np.float64)
         if self.zone and self.calendar.is_dated:
             return self._from_instants(moments.wall - np.where(stated, offsets, moments.offset))
         if role in self.needed:
             mixed = ~stated & ~np.isnan(moments.wall)
             self.rows.reject(mixed, "a time with no UTC offset among times with one", role, "Give `timezone`")
-        if role == self.anchor and not np.nanmax(np.abs(offsets)):
-            self.rows.warn("utc_assumed", "The times are on the UTC clock. Give `timezone` for local time.")
+        if role == self.anchor and not (np.abs(cells.offset) > 0).any():
+            self.rows.warn("utc_assumed", _ON_UTC)
         if role != self.anchor and not self._anchor_has_offsets:
             return moments
         self._anchor_has_offsets = True
-        return Moments(moments.wall, np.nan_to_num(offsets))
+        return Moments(moments.wall, np.nan_to_num(offsets, copy=False))
 
     def _from_datetimes(self, role: str, column: pl.Series, zone: str | None) -> Moments:
         self.calendar.is_dated = True
@@ -214,7 +199,7 @@ class Timeline:
         never = (times == 0) & (np.abs(gaps) > 2 * HOUR)
         if never.mean() > 0.002:
             gaps[never] = np.nan
-        if role in self.needed and np.mean(after_midnight & ~never & (gaps > 4 * HOUR)) > 0.25:
+        if np.count_nonzero(after_midnight & (gaps > 4 * HOUR)) > max(1, 0.25 * np.count_nonzero(~np.isnan(gaps))):
             raise InputError(
                 f"The times in {quoted(self.rows.name(role))} mostly lie hours before the arrival. If they are "
                 "durations, name the column with `wait`, `service` or `sojourn`; if they are on later days, add dates.",

@@ -10,8 +10,9 @@ _WHO = (
     r"(?:(?:call|caller|customer|cust|patient|pt|client|job|entity|ticket|chat|contact|visit|order|request|ed|task"
     r"|sim) )?"
 )
-_WHEN = r"(?:at|on|time|times|date|datetime|timestamp|stamp|ts|dt|dttm|dtm|tm|utc|local|epoch|unix|clock|t)"
+_WHEN = r"(?:at|on|time|times|date|datetime|timestamp|stamp|ts|dt|dttm|dtm|tm|utc|gmt|local|epoch|unix|clock|t)"
 _LENGTH = r"(?: ?(?:time|times|duration|dur|length|len))"
+_CLINICIAN = "(?:doctor|dr|md|physician|provider|clinician|gp)"
 _ID = r"(?: ?(?:id|no|nr|num|number|index|idx|name|ref))?"
 
 
@@ -22,6 +23,9 @@ def _moment(words: str) -> str:
 VAGUE_START = _moment("start|started|begin|began|begun")
 """The start of service, or of the whole call."""
 VAGUE_ARRIVAL = rf"{_WHO}{_WHEN}(?: (?:and )?{_WHEN})*|time of (?:day|call)|call date|calldate|simtime|now"
+VAGUE_WAIT = rf"(?:time )?(?:on )?(?:hold|ring|ringing){_LENGTH}?|w|v"
+"""The wait only where nothing else gives it: a caller may be put on hold after the answer."""
+NOT_THE_DAY = "birth|dob|discharge|depart|end|exit|seen|book|refer|report|export"
 _NOT_A_WAIT = (
     "avg|average|mean|median|max|maximum|min|minimum|est|estimated|expected|predicted|quoted|target|cumulative|cum|id"
     "|flag|count|number|num|position|start|started|begin|begins|end|ends|ended|entry|exit|join|joined|entered|left|at"
@@ -37,12 +41,16 @@ ROLE_NAMES: dict[str, list[str]] = {
     "arrival": [
         _moment("arrival|arrivals|arrived|arrive|arrives|arriving|arr|queue arrival"),
         _moment(
-            "check ?in|checked in|sign(?:ed)? ?in|join(?:ed|s)?(?: queue)?|(?:queue|q|wait|waiting) (?:entry|enter|"
-            "entered|join|joined|start|in|begin)|start (?:queue|wait|waiting)|enqueued?|enter(?:ed)?(?: queue)?|entry"
-            "|submit|submitted|submission|created|creation|received|offered|enabled?|registration|registered"
-            "|presentation|presented|requested|opened|issued|initiation|initiated|called in"
+            "(?:join|joins|joined|enter|entered) (?:the )?queue|(?:queue|q|wait|waiting) (?:entry|enter|entered|join"
+            "|joined|start|in|begin)|start (?:queue|wait|waiting)|enqueued?"
         )
-        + r"|queued(?: at| on)?|time in|in time|request time",
+        + "|queued(?: at| on)?",
+        _moment(
+            "check ?in|checked in|sign(?:ed)? ?in|booked in|join(?:ed|s)?|enter(?:ed)?|entry|submit|submitted"
+            "|submission|created|creation|received|offered|enabled?|registration|registered|presentation|presented"
+            "|requested|opened|issued?|initiation|initiated|origination|originated|called in"
+        )
+        + r"|time in|in time|request time",
         _moment("call start|call started|call begin|start of call"),
         VAGUE_ARRIVAL,
     ],
@@ -50,7 +58,8 @@ ROLE_NAMES: dict[str, list[str]] = {
         _moment(
             "(?:service|serv|serve|ser|svc|treatment|consult|consultation|processing|talk|handling|exam) "
             "(?:start|starts|started|begin|begins|began)|(?:start|started|begin|began) (?:of )?(?:service|treatment|"
-            "consultation|processing)|answer|answered|(?:first )?seen(?: by \\w+)?|connect|connected|picked up"
+            "consultation|processing)|answer|answered|connect|connected|picked up"
+            rf"|(?:first )?(?:{_CLINICIAN} )?seen(?: by \w+| for treatment)?|(?:first )?{_CLINICIAN} (?:contact|start)"
             "|connected to agent|dequeued?|(?:queue|q|wait) (?:exit|end|out)"
         )
         + r"|served(?: at)?|called(?: at)?|time called",
@@ -69,16 +78,17 @@ ROLE_NAMES: dict[str, list[str]] = {
     ],
     "wait": [
         rf"(?!(?:.* )?(?:{_NOT_A_WAIT})(?: |$))(?:.* )?(?:(?:wait|waits|waiting|waited|delay){_LENGTH}?"
-        r"|(?:queue|queueing|queuing|queued|q) ?(?:time|times|duration|dur)|time (?:spent )?(?:in |on )?(?:the )?"
-        r"(?:queue|q|line|queued|queueing|queuing)|(?:time to|speed of|speed to) (?:answer|service|be seen)"
+        r"|(?:queue|queueing|queuing|queued|q) ?(?:time|times|duration|dur)|in queue time"
+        r"|time (?:spent )?(?:in |on )?(?:the )?(?:queue|q|line|queued|queueing|queuing)"
+        r"|(?:time to|speed of|speed to) (?:answer|service|be seen|provider|doctor)"
         r"|door to (?:doctor|provider))(?: .*)?|v t|vwt|wq|w q",
-        rf"(?:time )?(?:on )?(?:hold|ring|ringing){_LENGTH}?|w|v",
+        VAGUE_WAIT,
     ],
     "service": [
         rf"(?:service|serv|ser|svc|serving){_LENGTH}?|time in service",
         rf"(?:handle|handling|processing|process|activity|treatment|consultation|consult|execution){_LENGTH}"
         r"|time with \w+|run ?time",
-        rf"talk{_LENGTH}?|billsec",
+        rf"(?:talk|talking|conversation|agent interaction|transaction){_LENGTH}?|billsec",
     ],
     "sojourn": [
         rf"sojourn{_LENGTH}?|(?:total )?time (?:spent )?in (?:the )?system|(?:system|flow|turnaround|throughput) time"
@@ -87,7 +97,7 @@ ROLE_NAMES: dict[str, list[str]] = {
     ],
     "date": [
         rf"(?:arrival|call|visit|attendance|contact) (?:date|day)|date(?: of (?:arrival|call|visit))?|{_WHO}date",
-        r"(?!.*(?:birth|dob|discharge|depart|end|exit|seen|book|refer|report|export))(?:.* )?(?:date|day)(?: .*)?",
+        rf"(?!.*(?:{NOT_THE_DAY}))(?:.* )?(?:date|day)(?: .*)?",
     ],
     "outcome": [
         rf"{_WHO}(?:outcome|record type)",
@@ -101,6 +111,7 @@ ROLE_NAMES: dict[str, list[str]] = {
     "time": [rf"(?:event |sim |simulation )?(?:time|t|now|clock)|{_WHEN} time", rf"(?:event )?{_WHEN}(?: {_WHEN})*"],
     # The roles below have no option.
     "gave_up": [_moment("abandon|abandoned|abandonment|renege|reneged")],
+    "patience": [r"(?:time|wait) (?:to|before|until) (?:abandon|abandonment|renege)|abandon(?:ed|ment)? duration"],
     "served_flag": [rf"(?:is |was )?{_WHO}(?:answered|served|seen|handled)(?: flag| y n)?"],
     "abandoned_flag": [
         rf"(?:is |was |has )?{_WHO}(?:abandon|abandoned|renege|reneged|lwbs|hung up|gave up|did not wait"
@@ -108,6 +119,7 @@ ROLE_NAMES: dict[str, list[str]] = {
     ],
     "blocked_flag": [rf"(?:is |was )?{_WHO}(?:blocked|rejected|bau?lk|bau?lked)(?: flag| y n)?"],
     "station": [rf"(?:station|node|queue|stage|skill|department|dept|clinic|site|facility|hospital|activity){_ID}"],
+    "direction": [rf"{_WHO}direction|call type"],
     "scenario": [rf"(?:scenario|experiment){_ID}"],
     "queue_length": [r"(?:(?:queue|q) (?:length|len|size)|(?:number|num|n) in queue)(?: (?:at|on) arrival)?"],
 }
@@ -119,7 +131,8 @@ NOT_SERVED = 254
 
 OUTCOME_WORDS: dict[int, str] = {
     Outcome.SERVED: r"served?|service|serviced|answer(ed)?|handled|complete|completed|connected|agent|seen|treated|done"
-    r"|finished|success(ful)?|ok|processed|resolved|admitted|admit|discharged?( home)?|home|interrupted service",
+    r"|finished|success(ful)?|ok|processed|resolved|attended|admitted|admit|discharged?( home)?|home"
+    r"|interrupted service",
     Outcome.ABANDONED: r"abandon(ed|ment)?( in queue)?|aband?|abn|reneged?|hang( ?up)?|hung ?up|gave up|lwbs|dnw"
     r"|did not wait|left without being seen|left before being seen|walk(ed)? ?out|missed|no answer|unanswered"
     r"|not answered|cancell?ed|timed? ?out",

@@ -21,11 +21,15 @@ _STEP = 1 << 22
 
 def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[Notice]]:
     """The text, with invisible marks and look-alike spaces made plain, and a warning if a code page was guessed."""
+    if encoding is None and b"\0" not in content and content.isascii():
+        return content.rstrip(b"\x1a"), []
     warnings = []
     encoding = encoding or _marked_encoding(content)
-    if encoding is None and b"\0" not in content.rstrip(b"\0") and not _is_utf8(content):
+    if encoding is None and b"\0" in content and _is_text(content):
+        content = content.rstrip(b"\0").replace(b"\0", b" ")
+    if encoding is None and b"\0" not in content and not _is_utf8(content):
         encoding = _guess_code_page(content)
-        message = f"The file is not UTF-8, and was read as {encoding}. If names look wrong, give `encoding`."
+        message = f"The file is not valid UTF-8, and was read as {encoding}. If names look wrong, give `encoding`."
         warnings.append(Notice(code="encoding_guessed", message=message))
     if encoding:
         content = _recode(content, encoding, "replace" if warnings else "strict")
@@ -51,6 +55,12 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
+def _is_text(content: bytes) -> bool:
+    """Some databases write a zero byte for empty text."""
+    head = content[:100_000].rstrip(b"\0")
+    return head.count(0) * 10 < len(head) and not re.search(rb"[\x01-\x08\x0e-\x19]", head)
+
+
 def _is_utf8(content: bytes) -> bool:
     if content.isascii():
         return True
@@ -66,6 +76,9 @@ def _is_utf8(content: bytes) -> bool:
 def _guess_code_page(content: bytes) -> str:
     """Western text has lone accents among plain letters; other scripts have whole words of high bytes."""
     words = re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", _from_first_accent(content))[:2000]
+    as_utf8 = [word.decode(errors="replace") for word in words]
+    if sum("\ufffd" in word for word in as_utf8) * 4 < len(words):
+        return "utf-8"
     if sum(bool(re.search(rb"[\x80-\xff]{3}", word)) for word in words) * 3 <= len(words):
         return "cp1252"
     from charset_normalizer import from_bytes

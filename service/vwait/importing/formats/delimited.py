@@ -10,9 +10,10 @@ import polars as pl
 from vwait.core.arrays import Integers
 from vwait.core.kernels import map_threads
 from vwait.importing import limits
-from vwait.importing.formats.sniffing import COMMENT_MARKS, RULE, HeaderScore, Structure, sniff
+from vwait.importing.formats.sniffing import COMMENT_MARKS, RULE, HeaderScore, sniff
 from vwait.importing.formats.table import Body, Table, unique_names
 from vwait.importing.formats.tokens import SEPARATOR, Dialect, Tokens, split_rows, tokenize
+from vwait.importing.formats.unwrapping import gaps_to_tabs, unwrap, without_repeated_preamble
 from vwait.importing.values.kinds import is_value
 
 BLOCK_BYTES = 1 << 21
@@ -22,6 +23,7 @@ BANNER = re.compile(
     r"[#=*\- ]*(?:scenario (?P<scenario>\d{1,9})[ ,-]+)?(?:replication|run|rep|trial)[ :#=]*(?P<run>\d{1,9})[#=*\-: ]*",
     re.I,
 )
+_LINE_END = re.compile(rb"\r\n?|\n")
 _PAGE = re.compile(r"page \d+( of \d+)?", re.I)
 _FOOTER = re.compile(r"(generated|printed|exported|created|report|source|notes?|end of|(grand )?totals?)\b", re.I)
 _COMMON_MISSING = ["NA", "N/A", "null", "NULL"]
@@ -33,14 +35,15 @@ class DelimitedTable(Table):
     row_word = "line"
 
     def __init__(self, content: bytes, delimiter: str | None, score: HeaderScore) -> None:
+        content = unwrap(content)
         structure = sniff(content, delimiter, score)
         if structure.delimiter == " " and b"  " in content[structure.header_start : structure.body_start + 1000]:
             # In columns aligned for the eye, single spaces lie within names and dates.
-            head = sniff(_gaps_to_tabs(content[: structure.body_start + 50_000]), "\t", score)
+            head = sniff(gaps_to_tabs(content[: structure.body_start + 50_000]), "\t", score)
             if head.header and len(head.sample) > len(structure.sample) * 0.9 and head.merit >= structure.merit:
-                content = _gaps_to_tabs(content)
+                content = gaps_to_tabs(content)
                 structure = sniff(content, "\t", score)
-        self._content, self._structure = _without_repeated_preamble(content, structure), structure
+        self._content, self._structure = without_repeated_preamble(content, structure), structure
         self._starts: Integers = np.zeros(0, np.uint32)
         self.has_header = bool(structure.header)
         self.names = unique_names(structure.header or [""] * structure.width)
@@ -51,7 +54,7 @@ class DelimitedTable(Table):
             .splitlines()
         )
         self.warnings = []
-        self.usual_decimal = None if structure.delimiter == ";" else "."
+        self.usual_decimal = "." if structure.delimiter == "," else None
 
     def load(self, names: Sequence[str], numeric: Collection[str]) -> Body:
         chosen = [name for name in self.names if name in names]
@@ -64,7 +67,13 @@ class DelimitedTable(Table):
         return body
 
     def cells(self, rows: Sequence[int]) -> list[tuple[str, ...]]:
-        return [tuple(self._row_at(int(self._starts[row]))) for row in rows]
+        starts = self._starts[list(rows)].tolist()
+        lines = [self._content[start : self._line_after(start)] for start in starts]
+        text = b"\n".join(lines)
+        found = split_rows(text, 0, len(text), ord(self._structure.delimiter), len(rows))
+        if len(found) == len(rows) and all(len(cells) == len(self.names) for _, cells in found):
+            return [tuple(cells) for _, cells in found]
+        return [tuple(self._row_at(start)) for start in starts]  # Some row goes on past its line.
 
     def line_numbers(self, rows: Sequence[int]) -> list[int]:
         return self._lines_at([int(self._starts[row]) for row in rows])
@@ -95,8 +104,9 @@ class DelimitedTable(Table):
         return pl.concat(frames), np.concatenate(odd)
 
     def _line_after(self, offset: int) -> int:
-        found = re.compile(rb"\r\n?|\n").search(self._content, offset, offset + limits.MAX_LINE_BYTES)
-        return found.end() if found else offset
+        stop = min(len(self._content), offset + limits.MAX_LINE_BYTES)
+        found = _LINE_END.search(self._content, offset, stop)
+        return found.end() if found else stop
 
     def _row_at(self, offset: int) -> list[str]:
         return split_rows(self._content, offset, offset + 1, ord(self._structure.delimiter), 1)[0][1]
@@ -143,23 +153,6 @@ class DelimitedTable(Table):
 
 def _words(cells: Sequence[str]) -> str:
     return " ".join(" ".join(cells).casefold().split())
-
-
-def _without_repeated_preamble(content: bytes, structure: Structure) -> bytes:
-    """Blank the later copies of a preamble such as JaamSim's, whose lines all start alike and may look like data."""
-    lines = content[: min(structure.header_start, 1 << 16)].strip().splitlines()[:2]
-    leads = {line.partition(structure.delimiter.encode())[0] for line in lines}
-    if len(lines) < 2 or len(leads) > 1 or not (lead := leads.pop()).isalpha():
-        return content
-    if content.find(lines[0], structure.body_start) < 0:
-        return content
-    repeats = re.compile(rb"(?m)^" + lead + re.escape(structure.delimiter.encode()) + rb"[^\r\n]*")
-    return content[: structure.body_start] + repeats.sub(b"", content[structure.body_start :])
-
-
-def _gaps_to_tabs(content: bytes) -> bytes:
-    lines = pl.Series([content.decode(errors="ignore")]).str.replace_all(r"(?mR)^ +| +$", "")
-    return bytes(lines.str.replace_all(r" {2,}", "\t").cast(pl.Binary).item())
 
 
 def _convert(tokens: Tokens, schema: dict[str, type[pl.DataType]]) -> pl.DataFrame:

@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from vwait.core.errors import InputError
 from vwait.importing import limits
@@ -18,7 +18,7 @@ HeaderScore = Callable[[Sequence[str]], int]
 
 DELIMITERS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 COMMENT_MARKS = ("#", ";", "//", "%")
-RULE = re.compile(r"[-=_*+:| ]*")
+RULE = re.compile(r"[-=_*+:|` ]*")
 _HEAD_BYTES = 1 << 18
 _MAX_HEADER_ROW = 100
 
@@ -68,8 +68,14 @@ def _read_head(content: bytes, start: int, delimiter: str, score: HeaderScore) -
         header[0] = header[0].lstrip("#%; ") or header[0]
         if header[0] == "#" and delimiter == " ":
             del header[0]
-        if body < len(rows) and _is_unit_row(rows[body], len(header)):
-            header = [f"{name} {unit}".strip() for name, unit in zip(header, rows[body], strict=True)]
+        if place and not values[place - 1] and (names := _stacked(rows[place - 1], header, score)):
+            header = names
+        elif body < len(rows) and not values[body] and (names := _stacked(header, rows[body], score)):
+            header, body = names, body + 1
+        while body < len(rows) and _is_unit_row(rows[body], len(header)):
+            header = [
+                f"{name} {unit}" if is_unit(unit) else name for name, unit in zip(header, rows[body], strict=True)
+            ]
             body += 1
     data = [row for row, count in zip(rows[body:], values[body:], strict=True) if count] or rows[body:]
     width = Counter(map(len, data)).most_common(1)[0][0] if data else len(header)
@@ -123,8 +129,22 @@ def _find_header(rows: list[list[str]], values: list[int], score: HeaderScore) -
     return best[1] if best else None
 
 
+def _stacked(upper: list[str], lower: list[str], score: HeaderScore) -> list[str] | None:
+    """A header of two rows, such as `Arrival` and `Seen` above `Date`, `Time`, `Date`, `Time`."""
+    words = [cell for cell in lower if not RULE.fullmatch(cell) and not is_missing(cell)]
+    if len(upper) != len(lower) or upper == lower or sum(map(bool, upper)) < 2 or len(set(words)) == len(words):
+        return None
+    if not score(lower):
+        return None
+    # A cell that was merged across columns stands above the first of them.
+    groups: Iterable[str] = accumulate(upper, lambda group, cell: cell or group)
+    names = [f"{group} {low}".strip() if low else up for group, up, low in zip(groups, upper, lower, strict=True)]
+    return names if score(names) >= max(score(upper), score(lower)) else None
+
+
 def _is_unit_row(row: list[str], width: int) -> bool:
-    return len(row) == width and any(map(is_unit, row)) and all(is_unit(cell) or RULE.fullmatch(cell) for cell in row)
+    """Or a rule under the header."""
+    return len(row) == width and all(is_unit(cell) or RULE.fullmatch(cell) for cell in row)
 
 
 def _fit_header(header: list[str], rows: list[list[str]]) -> list[str]:

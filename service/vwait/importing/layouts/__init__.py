@@ -25,8 +25,16 @@ VIDIGI = Layout(
     roles={"event": "event", "event_type": "event type", "time": "time", "entity": "entity id|patient|entity"},
     separate_runs=True,
 )
+# The call records of Asterisk and FreeSWITCH time the whole call, and the part of it after the answer.
+CALL_RECORDS = Layout(
+    marks=["duration", "billsec"], roles={"sojourn": "duration", "service": "billsec"}, unit="seconds"
+)
+XES = Layout(
+    marks=["case concept name", "lifecycle transition", "time timestamp"],
+    roles={"entity": "case concept name", "time": "time timestamp", "station": "concept name"},
+)
 
-LAYOUTS = [CIW, SIMMER, SWF, JAAMSIM, PROSIMOS, SALABIM, VIDIGI]
+LAYOUTS = [CIW, SIMMER, SWF, JAAMSIM, PROSIMOS, SALABIM, VIDIGI, CALL_RECORDS, XES]
 
 
 def find_layout(table: Table) -> Layout:

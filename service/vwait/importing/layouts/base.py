@@ -17,6 +17,8 @@ class Layout:
     """Names that such a file always has."""
     roles: Mapping[str, str] = field(default_factory=dict)
     """Roles left out are recognised as usual."""
+    unit: str | None = None
+    """The `wait_unit` that such a file always has."""
     separate_runs: bool = False
     """Each file is a run of a simulation, even where several cover the same dates."""
     claim: Callable[[Table], bool] | None = None

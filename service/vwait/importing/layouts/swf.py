@@ -43,7 +43,7 @@ def _place_in_time(rows: Rows) -> None:
     rows.skip((wait == -1) | (submitted == -1), "unknown_waits", "give no wait")
     rows.outcome[(status == _CANCELLED) & (run <= 0)] = Outcome.ABANDONED
     rows.replace("service", pl.Series(np.where(run == -1, np.nan, run)))
-    defaults = {"wait_unit": "seconds", "period": "day", "timezone": _comment(rows, "TimeZoneString", r"[\w/+-]+")}
+    defaults = {"period": "day", "timezone": _comment(rows, "TimeZoneString", r"[\w/+-]+")}
     rows.options = rows.options.model_copy(
         update={option: getattr(rows.options, option) or value for option, value in defaults.items()}
     )
@@ -62,5 +62,6 @@ SWF = Layout(
         "outcome": "",
         "station": "partition",
     },
+    unit="seconds",
     adjust=_place_in_time,
 )

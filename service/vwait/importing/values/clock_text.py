@@ -34,12 +34,16 @@ class ClockCells(NamedTuple):
     def unreadable(self) -> Flags:
         return self.state == UNREADABLE
 
+    def part(self, rows: slice) -> "ClockCells":
+        return ClockCells(self.state[rows], self.date[rows], self.microseconds[rows], self.offset[rows])
+
 
 class _Plans(NamedTuple):
-    """By shape, and by position within the shape."""
+    """By shape, and by digit. A shape's digits are grouped by their total, and each group stops at one of `ends`."""
 
     facts: Integers
-    total: NDArray[np.uint8]
+    ends: Integers
+    position: NDArray[np.uint64]
     worth: Integers
     highest: NDArray[np.uint8]
 
@@ -63,7 +67,7 @@ def read_clock_text(column: pl.Series, planner: Callable[[str], Plan | None]) ->
             if shape not in known and len(known) < _MAX_SHAPES:
                 known[shape] = planner(shape)
         rows = slice(first, first + ROWS_A_SLICE)
-        _apply_plans(text, lengths, codes, _tabulate(shapes, known), cells._make(array[rows] for array in cells))
+        _apply_plans(text, lengths, codes, _tabulate(shapes, known), cells.part(rows))
 
     for _ in map_threads(read_slice, range(0, count, ROWS_A_SLICE)):
         pass
@@ -72,19 +76,19 @@ def read_clock_text(column: pl.Series, planner: Callable[[str], Plan | None]) ->
 
 def _tabulate(shapes: list[str], known: dict[str, Plan | None]) -> _Plans:
     """The extra last plan is for cells of too many shapes."""
-    size = (len(shapes) + 1, MAX_LENGTH)
-    plans = _Plans(
-        np.zeros((size[0], 5), np.int64), np.zeros(size, np.uint8), np.zeros(size, np.int64), np.full(size, 255, "u1")
-    )
+    facts, ends = np.zeros((len(shapes) + 1, 5), np.int64), np.zeros((len(shapes) + 1, len(Total)), np.int64)
+    size = (len(facts), MAX_LENGTH)
+    plans = _Plans(facts, ends, np.zeros(size, np.uint64), np.zeros(size, np.int64), np.zeros(size, np.uint8))
     plans.facts[:, _STATE] = UNREADABLE
     for number, shape in enumerate(shapes):
         if is_missing(shape):
             plans.facts[number, _STATE] = MISSING
         elif plan := known.get(shape):
             plans.facts[number] = (BARE if plan.bare else READ, plan.date, plan.offset, plan.has_offset, plan.half_day)
-            for position, (total, worth) in plan.digits.items():
-                plans.total[number, position], plans.worth[number, position] = total, worth
-            plans.highest[number, plan.tens] = _ZERO + 5
+            for digit, (position, (total, worth)) in enumerate(sorted(plan.digits.items(), key=lambda item: item[1])):
+                plans.position[number, digit], plans.worth[number, digit] = position, worth
+                plans.highest[number, digit] = 5 if position in plan.tens else 9
+                plans.ends[number, total:] = digit + 1
     return plans
 
 
@@ -112,23 +116,22 @@ def _find_shapes(text: Integers, lengths: Integers, codes: Integers, examples: I
 
 @kernel
 def _apply_plans(text: Integers, lengths: Integers, codes: Integers, plans: _Plans, cells: ClockCells) -> None:
-    facts, totals, worths, highest = plans
+    facts, ends, positions, worths, highest = plans
     states, dates, microseconds, offsets = cells
-    start = 0
+    start, sums = 0, np.zeros(ends.shape[1], np.int64)
     for row in range(len(lengths)):
         code = np.uint64(codes[row] if codes[row] >= 0 else len(facts) - 1)
-        state, date, offset = facts[code, _STATE], facts[code, _FIXED_DATE], facts[code, _FIXED_OFFSET]
-        hour = rest = 0
-        too_high = False
-        for place in range(lengths[row]):
-            position = np.uint64(place)
-            byte, total = text[np.uint64(start + place)], totals[code, position]
-            amount = (np.int64(byte) - _ZERO) * worths[code, position]
-            date += amount if total == _DATE else 0
-            hour += amount if total == _HOUR else 0
-            rest += amount if total == _REST else 0
-            offset += amount if total == _OFFSET else 0
-            too_high |= byte > highest[code, position]
+        too_high, first = False, 0
+        for total in range(len(sums)):
+            amount = 0
+            for digit in range(first, ends[code, total]):
+                at = np.uint64(digit)
+                value = np.int64(text[np.uint64(start) + positions[code, at]]) - _ZERO
+                amount += value * worths[code, at]
+                too_high |= value > highest[code, at]
+            sums[total], first = amount, ends[code, total]
+        state, hour, rest = facts[code, _STATE], sums[_HOUR], sums[_REST]
+        date, offset = facts[code, _FIXED_DATE] + sums[_DATE], facts[code, _FIXED_OFFSET] + sums[_OFFSET]
         start += lengths[row]
         if state >= READ and facts[code, _HALF_DAY] >= 0:
             too_high |= hour > 12

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from vwait.core.arrays import Floats
+from vwait.core.arrays import Floats, Integers
 from vwait.core.errors import InputError
 from vwait.importing import limits
 from vwait.importing.options import DateOrder
@@ -17,27 +17,32 @@ EPOCH = datetime.date(1970, 1, 1)
 FIRST_MONDAY = 4
 """In days since the epoch."""
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+_YEAR_LAST = (DateStyle.YEAR_LAST, DateStyle.TWO_DIGIT_YEAR)
 _MAX_DATES = 100_000
 
 
+def _stretches(dates: NDArray[np.int64]) -> Integers:
+    """Where each stretch of equal dates begins. A log has far fewer of them than rows."""
+    return np.flatnonzero(np.append(len(dates) > 0, dates[1:] != dates[:-1]))
+
+
 def distinct_dates(dates: NDArray[np.int64]) -> NDArray[np.int64]:
-    changes = np.flatnonzero(dates[1:] != dates[:-1]) + 1
-    distinct = pl.Series(np.append(dates[:1], dates[changes])).unique().sort().to_numpy()
+    distinct = pl.Series(dates[_stretches(dates)]).unique().sort().to_numpy()
     limits.check_limit(len(distinct), _MAX_DATES, "different dates")
     return distinct
 
 
 def day_numbers(dates: NDArray[np.int64], order: DateOrder) -> Floats:
     """Days since 1970, or NaN. A weekday with no date falls in the first whole week of 1970."""
-    distinct = distinct_dates(dates)
+    firsts = _stretches(dates)
+    distinct = distinct_dates(dates[firsts])
     days = np.array([_day_number(date, order) for date in distinct.tolist()], np.float64)
-    return days[np.searchsorted(distinct, dates)]
+    return np.repeat(days[np.searchsorted(distinct, dates[firsts])], np.diff(firsts, append=len(dates)))
 
 
 def settle_order(dates: NDArray[np.int64], column: str, example: str) -> DateOrder | None:
     """The one order that fits, or None where it makes no difference. Two that fit are refused."""
-    open_styles = (DateStyle.YEAR_LAST, DateStyle.TWO_DIGIT_YEAR, DateStyle.PACKED)
-    keys = [date for date in distinct_dates(dates).tolist() if date // STYLE in open_styles]
+    keys = [date for date in distinct_dates(dates).tolist() if date // STYLE in (*_YEAR_LAST, DateStyle.PACKED)]
     if not keys:
         return None
     readings = {order: np.array([_day_number(date, order) for date in keys]) for order in _ORDERS}
@@ -64,6 +69,14 @@ def settle_order(dates: NDArray[np.int64], column: str, example: str) -> DateOrd
         option="date_order",
         candidates=list(fitting),
     )
+
+
+def are_half_converted(dates: NDArray[np.int64]) -> bool:
+    """A spreadsheet of another locale turns 03/04 into the wrong date, and leaves 13/04 as text."""
+    styles, digits = np.divmod(distinct_dates(dates), STYLE)
+    converted, left = digits[styles == DateStyle.YEAR_FIRST], digits[np.isin(styles, _YEAR_LAST)]
+    is_late = np.maximum(left // FIRST, left // SECOND % 100) > 12
+    return bool(len(converted) > 1 and len(left) > 1 and (converted % SECOND <= 12).all() and is_late.all())
 
 
 def date_text(day: float) -> str:

@@ -5,13 +5,15 @@ plan: what every digit is worth, and to which total it adds. Cells are then read
 """
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from functools import lru_cache
 
+from vwait.importing.values.spelling import month_number, respell
 from vwait.importing.values.units import UNITS
 from vwait.traces.clock import WEEKDAYS
 
-MAX_LENGTH = 64
+MAX_LENGTH = 80
 MICROSECONDS = 1_000_000
 
 
@@ -67,20 +69,27 @@ class Plan:
         if len(match[group] or "") == 2:
             self.tens.append(match.start(group))
 
+    def moved(self, text: str, shape: str) -> "Plan":
+        """This plan of a respelled `text`, for the bytes of the `shape` that it came from."""
+        zeros = [match.start() for match in re.finditer("0", text)]
+        places = dict(zip(zeros, (match.start() for match in re.finditer(b"0", shape.encode())), strict=True))
+        digits = {places[position]: digit for position, digit in self.digits.items() if position in places}
+        return replace(self, digits=digits, tens=[places[position] for position in self.tens])
 
-_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_MONTH = r"(?P<name>[a-z]{3,9})\.?"
+
+_MONTH = r"(?P<name>[^\W\d_]{3,12})\.?"
 _DAY = r"(?P<day>00?)(?:st|nd|rd|th)?"
 _YEAR = r"(?P<year>0000|'?00)"
 _WEEKDAY = r"(?:(?P<weekday>mon|tue|wed|thu|fri|sat|sun)[a-z]{0,6}\.?,? +)?"
 _TIME = (
-    r"(?P<hour>0{1,5})(?:[:.h](?P<minute>00?)(?:[:.](?P<second>00?)(?:[.,:](?P<fraction>0+))?)?|(?= ?[ap]))"
+    r"(?P<hour>0{1,5})(?:(?P<mark>[:.h])(?P<minute>00?)(?:(?::|(?P=mark))(?P<second>00?)(?:[.,:](?P<fraction>0+))?)?"
+    r"|(?= ?[ap]))"
     r" ?(?:(?P<half>[ap])\.? ?m?\.?|h|hrs)?"
 )
 _PACKED_TIME = r"(?P<hour>00)(?P<minute>00)(?:(?P<second>00)(?:[.,](?P<fraction>0+))?)?"
 _ZONE = (
     r" ?(?:(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hours>00?)(?::?(?P<zone_minutes>00))?)?)"
-    r"(?: ?(?P<zone>[a-z]{2,4}t)|\[[\w/+-]+\]| \([a-z ]+\)| utc)?"
+    r"(?: ?(?P<zone>[a-z]{2,4}t|mes?z|msk)|\[[\w/+-]+\]| [a-z]+/[a-z_/-]+| utc)?"
 )
 _DATES = [
     r"(?P<year>0000)[-/. ](?P<month>00?)[-/. ](?P<day>00?)\.?",
@@ -91,7 +100,7 @@ _DATES = [
     rf"(?P<year>0000)[-/ ]{_MONTH}[-/ ]{_DAY}",
 ]
 _MOMENTS = [
-    *(rf"{_WEEKDAY}{date}(?:(?:,? +(?:at |- )?|[t:_]){_TIME}{_ZONE})?" for date in _DATES),
+    *(rf"{_WEEKDAY}{date}(?:(?:,? +(?:at |- )?|[t:_-]){_TIME}{_ZONE})?" for date in _DATES),
     *(rf"{date}[t _]{_PACKED_TIME}{_ZONE}" for date in _DATES[:3]),
     rf"(?P<packed>0{{8}}){_PACKED_TIME}{_ZONE}",
     rf"{_WEEKDAY}{_TIME}{_ZONE}",
@@ -100,20 +109,42 @@ _MOMENTS = [
 ]
 _ZONE_HOURS = {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ZONE_HOURS |= {"bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11}
+_ZONE_HOURS |= {"mez": 1, "mesz": 2}
 
 
+@lru_cache(maxsize=1000)
 def plan_moment(shape: str) -> Plan | None:
     """A date, a time of day, or both."""
-    match = next(filter(None, (re.fullmatch(pattern, shape.lower(), re.ASCII) for pattern in _MOMENTS)), None)
-    if match is None or not shape.isascii():
+    text = respell(shape)
+    plan = _plan_moment(text)
+    # A word before a whole date is its weekday, in some language.
+    if plan is None and (weekday := re.match(r"[^\W\d]{2,10}(-feira)?\.?,? (?=0)", text)):
+        text = text[weekday.end() :]
+        plan = _plan_moment(text)
+        plan = plan if plan and plan.has_date else None
+    return plan and plan.moved(text, shape)
+
+
+def plan_time(shape: str) -> Plan | None:
+    """For a column with no dates, where 9.30.15 is a time, and a duration is the time since the start."""
+    plan = plan_moment(_with_colons(shape)) or plan_duration(shape)
+    return None if plan is None or plan.bare else plan
+
+
+def _with_colons(shape: str) -> str:
+    return shape.replace(".", ":") if re.fullmatch(r"00?\.00\.00", shape) else shape
+
+
+def _plan_moment(shape: str) -> Plan | None:
+    match = next(filter(None, (re.fullmatch(pattern, shape) for pattern in _MOMENTS)), None)
+    if match is None:
         return None
     found = {group for group, text in match.groupdict().items() if text}
     plan = Plan(has_date=bool(found & {"year", "last", "packed"}), has_time="hour" in found)
     if "name" in found:
-        months = [number for number, month in enumerate(_MONTHS, 1) if month.startswith(match["name"])]
-        if not months:
+        if not (month := month_number(match["name"])):
             return None
-        plan.date = months[0] * SECOND
+        plan.date = month * SECOND
     if "year" in found:
         plan.date += DateStyle.YEAR_FIRST * STYLE
     elif "last" in found:
@@ -127,7 +158,6 @@ def plan_moment(shape: str) -> Plan | None:
         plan.add(match, group, Total.DATE, worths[group])
     if plan.has_time:
         _plan_time(match, found, plan)
-    plan.digits = {position: digit for position, digit in plan.digits.items() if shape[position] == "0"}
     return plan
 
 
@@ -155,10 +185,16 @@ _AMOUNT = re.compile(r"(?P<whole>0{1,7})(?:[.,](?P<fraction>0+))? ?(?P<unit>[a-z
 
 
 def plan_duration(shape: str) -> Plan | None:
-    """0:03:20, 1 days 02:00:00, 3m 20s, PT3M20S, or a bare 3:20."""
-    shape, plan = shape.lower(), Plan(has_time=True)
-    if not shape.isascii():
-        return None
+    """0:03:20, 1 days 02:00:00, 3m 20s, 3'20", 1h05, PT3M20S, or a bare 3:20."""
+    text = _with_colons(shape.lower())
+    for pattern, plain in ((r"""^(0+)['′] ?(00?)(''|["″])?$""", r"\1m\2s"), (r"^(0+ ?h ?00)$", r"\1m"), ("^'", "")):
+        text = re.sub(pattern, plain, text)
+    plan = _plan_duration(text)
+    return plan and plan.moved(text, shape)
+
+
+def _plan_duration(shape: str) -> Plan | None:
+    plan = Plan(has_time=True)
     sign = -MICROSECONDS if shape.startswith("-") else MICROSECONDS
     if match := _COLON_DURATION.fullmatch(shape):
         plan.bare = match["last"] is None

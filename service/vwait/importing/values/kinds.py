@@ -18,9 +18,11 @@ YES, NO = {"true", "t", "yes", "y", "1", "x"}, {"false", "f", "no", "n", "0"}
 _NUMBER = re.compile(r"[+-]?(\d+([.,'’ ]\d{2,3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I)
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _PACKED_DATETIME = re.compile(_PACKED_DATE.pattern + r"([01]\d|2[0-3])([0-5]\d){1,2}")
-_DAY_ZERO = re.compile(r"1899-12-3[01]|(1900|1970)-01-01|(12/30|30/12)/1899|0?1/0?1/1900")
+_DOTTED_TIME = re.compile(r"([01]?\d|2[0-3])\.[0-5]\d\.[0-5]\d")
+_NO_DATE = re.compile(r"0?0\.|\d+\.(00|3[2-9]|[45]\d)\.|(1[3-9]|2\d)\.(1[3-9]|[23]\d)\.")
+DAY_ZERO = re.compile(r"1899-12-3[01]|(1900|1970)-01-01|(12/30|30/12)/1899|30\.12\.1899|0?[01][/.]0?[01][/.]1900")
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)Z?$")
-_ZEROS = str.maketrans("123456789", "0" * 9)
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 def is_missing(cell: str) -> bool:
@@ -32,7 +34,7 @@ def is_value(cell: str) -> bool:
 
 
 def shape_of(cell: str) -> str:
-    return cell.translate(_ZEROS)
+    return cell.encode().translate(_ZEROS).decode()
 
 
 def cell_kind(cell: str) -> Kind:
@@ -50,7 +52,9 @@ def column_kind(cells: Sequence[str]) -> Kind:
         return "date"
     if kind == "number" and all(_PACKED_DATETIME.fullmatch(cell) for cell in cells if cell):
         return "datetime"
-    if kind == "datetime" and all(_DAY_ZERO.match(cell) for cell in cells if cell_kind(cell) == kind):
+    if kind == "date" and all(_DOTTED_TIME.fullmatch(cell) for cell in cells if not is_missing(cell)):
+        return "time" if any(map(_NO_DATE.match, cells)) else kind
+    if kind == "datetime" and all(DAY_ZERO.match(cell) for cell in cells if cell_kind(cell) == kind):
         return "time"
     if kind == "datetime" and all(_MIDNIGHT.search(cell) for cell in cells if cell_kind(cell) == kind):
         return "date"

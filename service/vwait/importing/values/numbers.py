@@ -69,6 +69,10 @@ def _guess(column: pl.Series, elsewhere: Callable[[], str | None], usual: str | 
     mark = "," if "," in doubtful[0] else "."
     if mark == usual:
         return mark
+    # Among many whole numbers below 1000, and none above, the marks are those of thousands.
+    small = column.str.contains(r"^[1-9]\d{1,2}$").sum()
+    if small >= max(10, len(doubtful) / 4) and not column.str.contains(r"^\d{4}").any():
+        return "." if mark == "," else ","
     raise InputError(
         f"{quoted(doubtful[0])} in the column {quoted(column.name)} may have a decimal mark or a thousands separator: "
         "give `decimal` as point or comma.",

@@ -11,7 +11,7 @@ from vwait.core.arrays import Floats
 from vwait.core.errors import InputError
 from vwait.importing.phrases import quoted
 
-_QUARTER_HOUR = 900e6
+_QUARTER_HOUR, _DAY = 900e6, 86_400e6
 
 
 def find_zone(name: str) -> str:
@@ -57,15 +57,28 @@ def offsets_at_wall(wall: Floats, zone: str) -> tuple[Floats, Floats]:
 
 
 def _by_quarter_hour(moments: Floats, *functions: Callable[[pl.Series], pl.Series]) -> list[Floats]:
-    """Clocks change on a quarter hour, so a long log needs only one look-up for each."""
-    known = ~np.isnan(moments)
-    if not known.any():
+    """Clocks change on a quarter hour, and on few days, so a long log needs few look-ups."""
+    first, last = np.fmin.reduce(moments), np.fmax.reduce(moments)
+    if np.isnan(first):
         return [np.zeros(len(moments)) for _ in functions]
-    quarters = np.floor(np.where(known, moments, moments[known.argmax()]) / _QUARTER_HOUR).astype(np.int64)
-    first, last = quarters.min(), quarters.max()
-    grid, places = (np.arange(first, last + 1), quarters - first) if last - first < len(quarters) else (quarters, ...)
-    times = pl.Series(grid * int(_QUARTER_HOUR)).cast(pl.Datetime("us"))
-    return [function(times).dt.total_microseconds().cast(pl.Float64).to_numpy()[places] for function in functions]
+    origin, days = first // _QUARTER_HOUR * _QUARTER_HOUR, int((last - first) / _DAY) + 2
+    if days > max(len(moments), 100) / 10:
+        return [_look_up(function, np.fmax(moments, first)) for function in functions]
+    places = ((np.fmax(moments, first) - origin) / _QUARTER_HOUR).astype(np.int64)
+    grid = origin + np.arange(days + 1) * _DAY
+    found = []
+    for function in functions:
+        daily = _look_up(function, grid)
+        table = np.repeat(daily[:-1], 96).reshape(days, 96)
+        changed = np.flatnonzero(np.diff(daily))
+        table[changed] = _look_up(function, np.add.outer(grid[changed], np.arange(96) * _QUARTER_HOUR))
+        found.append(table.ravel()[places])
+    return found
+
+
+def _look_up(function: Callable[[pl.Series], pl.Series], moments: Floats) -> Floats:
+    times = pl.Series(moments.ravel().astype(np.int64)).cast(pl.Datetime("us"))
+    return function(times).dt.total_microseconds().cast(pl.Float64).to_numpy().reshape(moments.shape)
 
 
 @cache
