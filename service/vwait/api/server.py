@@ -30,10 +30,9 @@ class PortInUseError(InputError):
 
 class _Server(uvicorn.Server):
     def __init__(self, service: Service) -> None:
-        app = create_app(service)
         super().__init__(
             uvicorn.Config(
-                app,
+                create_app(service),
                 log_config=None,
                 access_log=False,
                 lifespan="off",
@@ -44,7 +43,6 @@ class _Server(uvicorn.Server):
             )
         )
         self._service = service
-        self._build_spec = app.openapi
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         self._service.stopping.set()  # Requests that wait for a job answer now.
@@ -53,7 +51,6 @@ class _Server(uvicorn.Server):
     def warm(self) -> None:
         try:
             warm_up()
-            self._build_spec()
         except Exception:
             logger.exception("the kernels could not be compiled")
             return
