@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vwait.estimators.control_signals import Customers, count_present
+from vwait.estimators.control_signals import Customers, count_present, service_times
 from vwait.estimators.options import KnownInputs
 from vwait.queues.rates import Rate, rate_integral
 from vwait.traces import Outcome, Traces
@@ -28,8 +28,7 @@ def worst_misfit(traces: Traces, some: Customers, known: KnownInputs) -> Misfit:
 
 
 def _service_misfit(traces: Traces, mean: float) -> Misfit:
-    assert traces.service is not None
-    times = traces.service[(traces.outcome == Outcome.SERVED.value) & np.isfinite(traces.service)]
+    times = service_times(traces)
     seen = float(times.mean())
     # A skewed sample that lacks its long times has too small a spread as well as too small a mean.
     error = times.std() * np.clip(mean / (seen or mean), 1.0, 1.5) / len(times) ** 0.5 + 1e-6 * mean

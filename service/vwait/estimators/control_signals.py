@@ -1,8 +1,8 @@
 """The luck that each arrival met: sums over its past that have a mean of zero under the known inputs.
 
-Arrivals beyond the known rate and service beyond the known mean are each weighted by how crowded the system was just
-before, and fade at several speeds. The weights are fixed at the start of short cells of time, before the luck that
-they weigh is drawn, which keeps every mean at exactly zero.
+Arrivals beyond the known rate and services that go on longer than expected are each weighted by how crowded the
+system was just before, and fade at several speeds. The weights are fixed at the start of short cells of time, before
+the luck that they weigh is drawn, which keeps every mean at zero.
 """
 
 from typing import NamedTuple
@@ -12,11 +12,17 @@ import numpy as np
 from vwait.core.arrays import Floats, Integers
 from vwait.core.kernels import kernel
 from vwait.estimators.options import KnownInputs
-from vwait.queues.rates import rate_integral
+from vwait.estimators.service_luck import ServiceLaw, estimate_law
+from vwait.queues.rates import Rate, rate_integral
 from vwait.traces import Outcome, Traces
 
 MEMORIES = np.array([0.7, 3.0, 12.0])  # in mean waits of those who wait
 MOST_CELLS = 2_000_000
+# The kinds of luck: the work brought in, plain and under two weights; arrivals against service; long services.
+KINDS = 5
+SIGNALS = 3 * KINDS + 2
+# The first kinds and the news while waiting do most, so the others are shrunk harder.
+PENALTIES = np.array([1.0] * 9 + [4.0] * 6 + [0.3, 4.0])
 
 
 class Customers(NamedTuple):
@@ -33,7 +39,30 @@ class Grid(NamedTuple):
     edges: Floats
     expected: Floats  # arrivals in each cell
     fading: Floats  # over one cell, for each memory
-    crowding: Floats  # number present x weights
+    crowding: Floats  # for each number present: the chance of waiting and the rank, both centred
+    rate: Rate | None
+    law: ServiceLaw | None
+
+    @property
+    def width(self) -> float:
+        return float(self.edges[-1] - self.edges[0]) / len(self.expected)
+
+
+class Places(NamedTuple):
+    """Each customer on the grid."""
+
+    cell: Integers
+    start: Floats  # of service, in cells
+    classes: Integers
+    so_far: Floats  # the arrivals expected in the cell before this one
+    arrival_worth: float  # 0 where the rate is unknown
+
+
+def service_times(traces: Traces) -> Floats:
+    """Those of the served, where known."""
+    if traces.service is None:
+        return np.zeros(0)
+    return traces.service[(traces.outcome == Outcome.SERVED.value) & np.isfinite(traces.service)]
 
 
 def customers_of(traces: Traces, rows: Integers) -> Customers:
@@ -72,50 +101,76 @@ def make_grid(traces: Traces, some: Customers, known: KnownInputs) -> Grid:
     seen = np.bincount(present)
     rank = (np.cumsum(seen) - seen / 2) / len(present)
     delayed = np.maximum.accumulate(np.bincount(present, some.waited > 0) / (seen + 1))
-    crowding = np.column_stack([np.ones(len(seen)), delayed - (delayed * seen).sum() / len(present), 2 * rank - 1])
-    return Grid(edges, expected, np.exp((edges[0] - edges[1]) / memories), crowding)
+    crowding = np.column_stack([delayed - (delayed * seen).sum() / len(present), 2 * rank - 1])
+    law = None if known.mean_service is None else estimate_law(service_times(traces), known.mean_service)
+    return Grid(edges, expected, np.exp((edges[0] - edges[1]) / memories), crowding, known.poisson_rate, law)
 
 
-def luck_signals(customers: Customers, grid: Grid, known: KnownInputs) -> Floats:
-    """Rows x signals."""
-    cell = np.minimum(grid.edges.searchsorted(customers.arrival, side="right") - 1, len(grid.expected) - 1)
-    sources = []
-    if known.mean_service is not None:
-        excess = np.nan_to_num(customers.service / known.mean_service - 1)
-        sources.append(_fading_sums(customers, grid, cell, excess, np.zeros(len(grid.expected)), np.zeros(len(cell))))
-    if (rate := known.poisson_rate) is not None:
-        so_far = rate_integral(rate, customers.arrival) - rate_integral(rate, grid.edges[cell])
-        sources.append(_fading_sums(customers, grid, cell, np.ones(len(cell)), grid.expected, so_far))
-    if len(sources) == 2:  # Mostly they act together, as work brought in: a ridge should shrink toward that.
-        sources = [sources[0] + sources[1], sources[0] - sources[1]]
-    return np.hstack(sources)
+def luck_signals(customers: Customers, grid: Grid, probe: bool = False) -> Floats:
+    """Rows x signals. With `probe`: how the signals move when the capped news of every service is one too high."""
+    cells = len(grid.expected)
+    cell = np.minimum(grid.edges.searchsorted(customers.arrival, side="right") - 1, cells - 1)
+    start = (customers.arrival + customers.waited - grid.edges[0]) / grid.width
+    so_far = np.zeros(len(cell))
+    if counts_arrivals := (grid.rate is not None and not probe):
+        so_far = rate_integral(grid.rate, customers.arrival) - rate_integral(grid.rate, grid.edges[cell])
+    law = grid.law or ServiceLaw(np.zeros(1), np.zeros(1), np.zeros((2, 1)))
+    classes = law.classes(customers.service) if grid.law else np.full(len(cell), -1)
+    if probe:
+        law, classes = ServiceLaw(np.zeros(1), np.full(1, 2.0), np.array([[0.0], [1.0]])), np.minimum(classes, 0)
+    places = Places(cell, np.maximum(start, cell), classes, so_far, float(counts_arrivals))
+    arrays = (grid.expected * counts_arrivals, grid.edges, grid.fading, grid.crowding)
+    return _signals(customers, places, law._replace(ages=law.ages / grid.width), arrays)
 
 
 @kernel
-def _fading_sums(
-    customers: Customers, grid: Grid, cell: Integers, jumps: Floats, drifts: Floats, so_far: Floats
-) -> Floats:
-    """Each earlier customer adds a jump, and each earlier cell takes off its drift (the present one, `so_far`)."""
-    weights, memories = grid.crowding.shape[1], len(grid.fading)
-    signals, sums, first = np.empty((len(cell), weights * memories)), np.zeros((weights, memories)), 0
-    while first < len(cell):
+def _service_news(places: Places, law: ServiceLaw, first: int, last: int, news: Floats) -> None:
+    """Sum the news of some customers by cell. `law.ages` is in cells."""
+    news[:] = 0.0
+    for row in range(first, last):
+        for age in range(places.classes[row] + 1):
+            when = places.start[row] + law.ages[age]
+            if when < len(news):
+                surprise = law.ending[age] - (age == places.classes[row])
+                news[int(when), 0] += surprise * law.worth[0, age]
+                news[int(when), 1] += surprise * law.worth[1, age]
+
+
+@kernel
+def _signals(customers: Customers, places: Places, law: ServiceLaw, arrays: tuple[Floats, ...]) -> Floats:
+    expected, edges, fading, crowdings = arrays
+    signals, sums, news = np.zeros((len(places.cell), SIGNALS)), np.zeros((KINDS, 3)), np.zeros((2 * len(expected), 2))
+    luck, first = np.zeros(KINDS), 0
+    while first < len(signals):
         last = np.searchsorted(customers.replication, customers.replication[first], side="right")
         leaving, gone, row = np.sort(customers.leaving[first:last]), 0, first
+        _service_news(places, law, first, last, news)
         sums[:] = 0.0
-        for now in range(cell[last - 1] + 1):
-            while gone < row - first and leaving[gone] < grid.edges[now]:
+        for now in range(places.cell[last - 1] + 1):
+            while gone < row - first and leaving[gone] < edges[now]:
                 gone += 1
-            crowding, added = grid.crowding[min(row - first - gone, len(grid.crowding) - 1)], 0.0
-            while row < last and cell[row] == now:
-                for weight in range(weights):
-                    for memory in range(memories):
-                        recent = crowding[weight] * (added - so_far[row])
-                        signals[row, weight * memories + memory] = sums[weight, memory] + recent
-                added += jumps[row]
+            crowding, arrived = crowdings[min(row - first - gone, len(crowdings) - 1)], 0.0
+            while True:
+                ends_cell = row == last or places.cell[row] != now
+                extra = arrived - (expected[now] if ends_cell else places.so_far[row])
+                work = extra + (news[now, 0] + news[now, 1]) / 2
+                luck[0], luck[1], luck[2] = work, work * crowding[0], work * crowding[1]
+                luck[3], luck[4] = 2 * extra - work, news[now, 1] - news[now, 0]
+                if ends_cell:
+                    break
+                for kind in range(KINDS):
+                    for memory in range(3):
+                        signals[row, 3 * kind + memory] = sums[kind, memory] + luck[kind]
+                arrived += places.arrival_worth
                 row += 1
-            for weight in range(weights):
-                for memory in range(memories):
-                    recent = crowding[weight] * (added - drifts[now])
-                    sums[weight, memory] = (sums[weight, memory] + recent) * grid.fading[memory]
+            for kind in range(KINDS):
+                for memory in range(3):
+                    sums[kind, memory] = (sums[kind, memory] + luck[kind]) * fading[memory]
+        # The news that comes while a customer waits: a sum up to a stopping time also has a mean of zero.
+        whole, capped = np.cumsum(news[:, 0]), np.cumsum(news[:, 1])
+        for row in range(first, last):
+            came, served = places.cell[row], int(min(places.start[row], len(news) - 1))
+            signals[row, -2] = whole[served] - whole[came] + capped[served] - capped[came]
+            signals[row, -1] = capped[served] - capped[came] - whole[served] + whole[came]
         first = last
     return signals

@@ -13,10 +13,11 @@ from vwait.core.errors import InputError
 from vwait.core.schema import Notice
 from vwait.estimators.blending import Blender, can_blend
 from vwait.estimators.control_checks import CONTRADICTED, DOUBTFUL, has_rounded_arrivals, hides_blocking, worst_misfit
-from vwait.estimators.control_signals import Customers, Grid, customers_of, luck_signals, make_grid
+from vwait.estimators.control_signals import PENALTIES, Grid, customers_of, luck_signals, make_grid, service_times
 from vwait.estimators.options import KnownInputs
 from vwait.estimators.regression import FOLDS, by_replication, explained, fit_coefficients, pilot_factors
 from vwait.estimators.sample import Sample
+from vwait.estimators.shared_error import SharedError, cell_means
 from vwait.queues.model import PoissonArrivals, QueueModel
 from vwait.traces import Outcome, Traces
 
@@ -59,9 +60,9 @@ def with_controls(sample: Sample, traces: Traces, included: Flags) -> Sample:
             f"Check the known inputs, since a wrong one shifts the curve: {misfit.account}, which is rare by chance."
         )
         warnings = (*warnings, Notice(code="known_doubtful", message=message))
-    luck = _luck(sample, traces, included, chunks, make_grid(traces, some, known), known)
+    luck, error = _luck(sample, traces, included, chunks, make_grid(traces, some, known))
     names = tuple(name for name, value in known if value is not None)
-    return replace(sample, response=sample.response - luck, controls=names, warnings=warnings)
+    return replace(sample, response=sample.response - luck, controls=names, shared_error=error, warnings=warnings)
 
 
 def _known_from(sample: Sample, traces: Traces) -> KnownInputs | None:
@@ -74,8 +75,7 @@ def _known_from(sample: Sample, traces: Traces) -> KnownInputs | None:
 
 
 def _has_service_times(traces: Traces) -> bool:
-    served = traces.outcome == Outcome.SERVED.value
-    return traces.service is not None and served.any() and np.isnan(traces.service[served]).mean() <= 0.02
+    return len(service_times(traces)) > 0.98 * np.count_nonzero(traces.outcome == Outcome.SERVED.value)
 
 
 def _obstacle(sample: Sample, traces: Traces, included: Flags) -> str | None:
@@ -108,26 +108,37 @@ def _chunks(traces: Traces) -> list[Integers]:
 
 
 def _luck(
-    sample: Sample, traces: Traces, included: Flags, chunks: list[Integers], grid: Grid, known: KnownInputs
-) -> Floats:
-    """What to subtract from each row of the sample."""
+    sample: Sample, traces: Traces, included: Flags, chunks: list[Integers], grid: Grid
+) -> tuple[Floats, SharedError | None]:
+    """What to subtract from each row of the sample, and the sample's shared error once that is done."""
     blender = Blender(sample)
     left_out = blender.fit(blender.tally(sample.response)).left_out()
     bin_starts, place = sample.time[blender.bins.edges[1:-1]], np.cumsum(included) - 1
 
-    def regressors(rows: Integers) -> tuple[Floats, Floats, Floats, Integers]:
-        customers: Customers = customers_of(traces, rows)
+    def regressors(rows: Integers, probe: bool = False) -> tuple[Floats, Floats, Floats, Integers]:
+        customers = customers_of(traces, rows)
         expected = left_out[bin_starts.searchsorted(customers.arrival, "right"), customers.replication % sample.units]
         residuals = np.where(included[rows], sample.response[place[rows]] - expected, 0.0)
-        signals = luck_signals(customers, grid, known)
+        signals = luck_signals(customers, grid, probe)
         return signals, pilot_factors(sample, expected), residuals, customers.replication % FOLDS
 
     training = [regressors(rows) for rows in chunks[:TRAINING_CHUNKS]]
-    coefficients, luck = fit_coefficients(training), np.zeros(len(sample))
+    coefficients, luck = fit_coefficients(training, PENALTIES), np.zeros(len(sample))
     for rows in chunks:
         signals, factors, _, fold = training.pop(0) if training else regressors(rows)
         kept = included[rows]
         if kept.any():
             bearer = np.maximum(np.cumsum(kept) - 1, 0)
             luck[place[rows[kept]]] = np.bincount(bearer, explained(signals, factors, fold, coefficients))
-    return luck
+    if grid.law is None or traces.service is None:
+        return luck, sample.shared_error
+    # The shape of the service law is estimated from these same replications.
+    signals, factors, _, fold = regressors(chunks[0], probe=True)
+    by_time = np.argsort(chunks[0])
+    times, sensitivity = cell_means(sample.time), explained(signals, factors, fold, coefficients)[by_time]
+    sensitivity = np.interp(times, cell_means(traces.arrival[chunks[0][by_time]]), cell_means(sensitivity))
+    served = traces.outcome == Outcome.SERVED.value
+    parts = grid.law.unknown_part(traces.service[served])
+    influence = np.outer(sensitivity, np.bincount(traces.replication[served] % sample.units, parts, sample.units))
+    earlier = 0.0 if sample.shared_error is None else sample.shared_error.at(times)
+    return luck, SharedError(times, earlier + influence / len(parts))

@@ -49,7 +49,8 @@ def pace_correction(blender: Blender, pilot: Blend) -> Correction | None:
     signals, exposure = _discounted(arrival, together, excess, counted, memories, order)
     expected, fold = blender.at_rows(pilot.left_out()), sample.replication % FOLDS
     factors = pilot_factors(sample, expected)
-    coefficients = STRENGTH * trust * fit_coefficients([(signals, factors, sample.response - expected, fold)])
+    regressors = signals, factors, sample.response - expected, fold
+    coefficients = STRENGTH * trust * fit_coefficients([regressors], np.ones(len(MEMORIES)))
     if not coefficients.any():
         return None
     luck, sensitivity = (explained(values, factors, fold, coefficients) for values in (signals, exposure))

@@ -34,7 +34,7 @@ def pilot_factors(sample: Sample, pilot: Floats) -> Floats:
     return np.column_stack([root, root * (level - 1)])
 
 
-def fit_coefficients(parts: Iterable[tuple[Floats, Floats, Floats, Integers]]) -> Floats:
+def fit_coefficients(parts: Iterable[tuple[Floats, Floats, Floats, Integers]], penalties: Floats) -> Floats:
     """From parts of (signals, factors, residuals, fold), the coefficients for each fold: folds x factors x signals."""
     own = sum(_moments(*part) for part in parts)
     assert isinstance(own, np.ndarray)
@@ -43,7 +43,9 @@ def fit_coefficients(parts: Iterable[tuple[Floats, Floats, Floats, Integers]]) -
     others, size = own.sum(axis=0) - own, len(scale) - 1
     best, least = np.zeros((FOLDS, size)), 0.0
     for ridge in RIDGES:
-        tried = np.linalg.solve(others[:, :-1, :-1] + ridge * np.eye(size), others[:, :-1, -1:])[:, :, 0]
+        tried = np.linalg.solve(
+            others[:, :-1, :-1] + ridge * np.diag(np.append(penalties, 3 * penalties)), others[:, :-1, -1:]
+        )[:, :, 0]
         change = np.einsum("fi,fi->", tried, np.einsum("fij,fj->fi", own[:, :-1, :-1], tried) - 2 * own[:, :-1, -1])
         if change < least:
             best, least = tried, change

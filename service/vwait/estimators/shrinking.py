@@ -6,12 +6,13 @@ from vwait.core.arrays import Floats
 from vwait.estimators.scales import Details, Scales
 
 # The model of the whole curve: from one scale to the next finer, signal over noise falls by this factor, below a cap.
-DECAY, MOST_SIGNAL = 32.0, 50.0
+DECAY, MOST_SIGNAL = 16.0, 80.0
 # The scale at which signal equals noise is unknown. Its prior is a Laplace law about this scale.
-USUAL_SCALE, PRIOR_RATE = 4.2, 1.3
+USUAL_SCALE, PRIOR_RATE = 4.9, 2.0
 MOST_FREEDOM = 40.0
+GAIN = 1.1  # Neighbouring details overlap, so one that is kept also mends a little of those that are not.
 # A detail is kept locally where its energy passes its noise by this factor, in a window of so many bandwidths.
-LOCAL_TESTS = ((0.5, 20.0), (1.5, 10.0))
+LOCAL_TESTS = ((0.5, 9.0), (1.5, 8.0))
 
 
 def shares_kept(scales: Scales, details: Details, groups: int) -> Floats:
@@ -28,7 +29,7 @@ def shares_kept(scales: Scales, details: Details, groups: int) -> Floats:
     narrowed = bandwidths < scales.bandwidths[:-1] / 1.9
     spans = (narrowed * lengths / bandwidths).sum(axis=1) * (nodes[-1] - nodes[0])
     overall = _overall_shares(energy.sum(axis=1) / noise.sum(axis=1), spans)
-    return np.maximum(overall[:, None], local / (1 + local))
+    return np.minimum(GAIN * np.maximum(overall[:, None], local / (1 + local)), 1.0)
 
 
 def _window_sums(nodes: Floats, reaches: Floats, values: Floats) -> Floats:
@@ -41,7 +42,7 @@ def _window_sums(nodes: Floats, reaches: Floats, values: Floats) -> Floats:
 def _overall_shares(ratios: Floats, spans: Floats) -> Floats:
     """The posterior mean share of each scale, given its energy over its noise and how many bandwidths it spans."""
     scale = np.arange(len(ratios))
-    freedom = 1 / (1 / (2 * spans + 1e-9) + 1 / MOST_FREEDOM)
+    freedom = 1 / (1 / (1.3 * spans + 1e-9) + 1 / MOST_FREEDOM)
     crossings = np.arange(-2, len(ratios) + 1, 0.5)
     signal = 1 / (DECAY ** (scale - crossings[:, None]) + 1 / MOST_SIGNAL)
     misfit = (freedom * (np.log1p(signal) + ratios / 1.05 / (1 + signal))).sum(axis=1) / 2
