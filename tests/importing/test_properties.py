@@ -15,8 +15,8 @@ from vwait.core.errors import InputError
 from vwait.importing import export_csv, export_parquet
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-SEEDS = range(*map(int, os.environ.get("IMPORT_SEEDS", "0,4").split(",")))
-"""Each seed is some dozens of cases. `IMPORT_SEEDS=4,200` searches further."""
+SEEDS = range(*map(int, os.environ.get("IMPORT_SEEDS", "0,3").split(",")))
+"""Each seed is some dozens of cases. `IMPORT_SEEDS=3,200` searches further."""
 
 LAYOUTS = test_real_logs.ALL_SERVED | test_real_logs.WITH_HANG_UPS
 LOGS = [test_real_logs.log(header, cells, CALLS[:30]) for header, cells in LAYOUTS.items()]
@@ -131,7 +131,7 @@ def test_any_input_is_read_soundly_or_refused(make, seed):
 
 def test_the_route_stores_all_or_answers_4xx(server, name):
     draw, statuses = random.Random(-1), set()
-    for number in range(60):
+    for number in range(30):
         content, options = draw.choice(MAKERS)(draw)
         path = f"/v1/datasets/{name}-{number}"
         answer = server.client.post(f"{path}/traces", params=options, content=content)

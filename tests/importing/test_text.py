@@ -82,6 +82,7 @@ FORMS = {
     "footer": CLEAN + "\nGenerated on 2024-03-04 by the report server\n",
     "database shell": " run | arrival | wait\n-----+-----+----\n" + BODY.replace(",", " | ") + "(75 rows)\n",
     "units row": HEADER + ",min,min\n" + BODY,
+    "units twice": "run,arrival (min),wait (min)\n,min,min\n" + BODY,
     "header case and padding": " Replication , ARRIVAL ,Wait\u00a0\n" + BODY,
     "header over two lines": 'Run,"Arrival\ntime","Wait\ntime"\n' + BODY,
     "pandas index": "," + HEADER + "".join(f"{n},{line}" for n, line in enumerate(LINES)),

@@ -115,7 +115,7 @@ def _compare_with_start(wait: Floats, durations: Durations) -> None:
     served = rows.alive & ((rows.outcome == Outcome.SERVED) | (rows.outcome == BY_WAIT))
     np.copyto(wait, implied, where=served & np.isnan(wait))
     # Many systems give a time in the queue to those who never reached its end, too.
-    unstarted = (rows.outcome == BY_WAIT) & rows.alive & np.isnan(implied) & ~np.isnan(wait)
+    unstarted = (rows.outcome == BY_WAIT) & rows.alive & np.isnan(implied) & (wait > 0)
     if unstarted.any() and np.isnan(implied).mean() < 0.8:
         unstarted &= ~(_optional(durations, "service") > 0)
         gone = unstarted & (durations.timeline.is_clock | (_optional(durations, "arrival", "end") >= 0))

@@ -11,7 +11,7 @@ from vwait.importing import limits
 from vwait.importing.formats.table import SAMPLE_ROWS
 from vwait.importing.formats.tokens import split_rows
 from vwait.importing.values.kinds import is_missing, is_value
-from vwait.importing.values.units import is_unit
+from vwait.importing.values.units import is_unit, split_unit
 
 HeaderScore = Callable[[Sequence[str]], int]
 """How many cells of a row are names that the reader is looking for."""
@@ -73,9 +73,7 @@ def _read_head(content: bytes, start: int, delimiter: str, score: HeaderScore) -
         elif body < len(rows) and not values[body] and (names := _stacked(header, rows[body], score)):
             header, body = names, body + 1
         while body < len(rows) and _is_unit_row(rows[body], len(header)):
-            header = [
-                f"{name} {unit}" if is_unit(unit) else name for name, unit in zip(header, rows[body], strict=True)
-            ]
+            header = list(map(_with_unit, header, rows[body]))
             body += 1
     data = [row for row, count in zip(rows[body:], values[body:], strict=True) if count] or rows[body:]
     width = Counter(map(len, data)).most_common(1)[0][0] if data else len(header)
@@ -145,6 +143,10 @@ def _stacked(upper: list[str], lower: list[str], score: HeaderScore) -> list[str
 def _is_unit_row(row: list[str], width: int) -> bool:
     """Or a rule under the header."""
     return len(row) == width and all(is_unit(cell) or RULE.fullmatch(cell) for cell in row)
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} {unit}" if is_unit(unit) and not split_unit(name)[1] else name
 
 
 def _fit_header(header: list[str], rows: list[list[str]]) -> list[str]:

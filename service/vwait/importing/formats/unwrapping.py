@@ -17,7 +17,7 @@ def unwrap(content: bytes) -> bytes:
         return sum(re.search(pattern, line) is not None for line in lines) * 2 > len(lines)
 
     # A spreadsheet that took each line for one cell quotes it whole when saving.
-    if most(rb'^"([^"]|"")*[,;\t]([^"]|"")*";*$'):
+    if most(rb'^"(?=[^,;\t]*[,;\t].*")(?:[^"]|"")*+";*$'):
         return _replace(content, (r'(?mR)^"(.*)";*$', "$1"), ('""', '"'))
     # Exports write ="0930" so that a spreadsheet leaves the text alone.
     if most(rb'(^|[,;\t])="[^"]*"([,;\t]|$)'):

@@ -118,7 +118,7 @@ def plan_moment(shape: str) -> Plan | None:
     text = respell(shape)
     plan = _plan_moment(text)
     # A word before a whole date is its weekday, in some language.
-    if plan is None and (weekday := re.match(r"[^\W\d]{2,10}(-feira)?\.?,? (?=0)", text)):
+    if plan is None and (weekday := re.match(r"[^\W\d]{2,10}(-feira)?\.?,? (?=00?[^0].*0000)", text)):
         text = text[weekday.end() :]
         plan = _plan_moment(text)
         plan = plan if plan and plan.has_date else None
