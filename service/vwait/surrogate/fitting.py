@@ -28,7 +28,7 @@ class Examples(NamedTuple):
         return cls(*(np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True)))
 
     def chosen(self, examples: Integers | list[int]) -> "Examples":
-        return Examples(*(array[:, examples] for array in self))
+        return Examples(self.inputs[:, examples], self.guesses[:, examples], self.truths[:, examples])
 
 
 def first_weights(random: np.random.Generator) -> Singles:

@@ -49,7 +49,7 @@ class Links(NamedTuple):
 
 
 def choose_links(inputs: Singles, guesses: Floats, sizes: Floats) -> Links:
-    centre, spread = (moment(inputs, axis=1, keepdims=True, dtype=np.float64) for moment in (np.mean, np.std))
+    centre, spread = np.array([moment(inputs, axis=1, keepdims=True, dtype=np.float64) for moment in (np.mean, np.std)])
     lowest, highest = inputs.min(axis=1, keepdims=True), inputs.max(axis=1, keepdims=True)
     # An input that is nearly always constant would otherwise be huge where it is not.
     spread = np.maximum(np.maximum(spread, (highest - lowest) / 12), 1e-3)

@@ -38,7 +38,7 @@ def _set_known_start(system: System, customers: int, answers: Floats, at_zero: F
     answers[QUEUE, at_zero] = max(customers - system.servers, 0)
     answers[DELAY, at_zero] = customers >= system.servers
     if customers < system.servers:
-        answers[np.ix_([WAIT, TAIL, ABANDONMENT], at_zero)] = 0.0
+        answers[WAIT, at_zero] = answers[TAIL, at_zero] = answers[ABANDONMENT, at_zero] = 0.0
 
 
 def predicted_curves(

@@ -8,11 +8,12 @@ from vwait.surrogate.answers import MeasureScore, SurrogateScore, WaitLevel
 from vwait.surrogate.examples import Simulated
 from vwait.surrogate.features import NAMES
 from vwait.surrogate.links import Links, within_bounds
-from vwait.surrogate.network import Singles
+from vwait.surrogate.network import AMOUNTS, Singles
 from vwait.surrogate.system import System
 
 LEVEL_EDGES = [0.15, 0.3, 0.5, 0.7, 0.85, 0.95]  # Quantiles of the predicted wait.
-POOR = 0.1  # Of the typical wait.
+POOR_WAIT = 0.1  # Of the typical wait.
+POOR_SHARE = 0.05
 NEGLIGIBLE = 1e-3  # Of the mean service time.
 
 
@@ -46,14 +47,17 @@ def score_network(system: System, links: Links, weights: Singles, held_out: Simu
 
 
 def score_doubts(system: System, score: SurrogateScore) -> list[Notice]:
-    wait = score.mean_wait
-    if wait.rmse <= max(POOR * wait.typical, NEGLIGIBLE * system.mean_service):
-        return []
+    wait, poor = score.mean_wait, []
+    if wait.rmse > max(POOR_WAIT * wait.typical, NEGLIGIBLE * system.mean_service):
+        poor.append(f"`mean_wait` by {wait.rmse:.2g}, where it is typically {wait.typical:.2g}")
+    for name in NAMES[AMOUNTS:]:
+        if (share := getattr(score, name)) and share.rmse**2 - share.noise**2 > POOR_SHARE**2:
+            poor.append(f"`{name}` by {share.rmse:.2g}")
     message = (
-        f"On held-out simulations the mean wait was off by {wait.rmse:.2g}, where it is typically {wait.typical:.2g}. "
-        "Train with more `effort`, refine the surrogate, or use POST /v1/simulate."
+        f"On held-out simulations this surrogate missed {'; '.join(poor)}. Train with more `effort`, refine it, or use "
+        "POST /v1/simulate."
     )
-    return [Notice(code="low_accuracy", message=message)]
+    return [Notice(code="low_accuracy", message=message)] if poor else []
 
 
 def wait_errors(score: SurrogateScore, waits: Floats) -> Floats:

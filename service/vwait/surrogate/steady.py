@@ -48,8 +48,8 @@ def _loads(system: System, customers: float) -> Floats:
     width = max(width, 0.01)
     highest = max(3 * system.max_rate / system.capacity, 4 + 8 / system.servers)
     # The offset keeps the lightest loads from taking most of the points.
-    ends = np.arcsinh(np.log((np.array([0.02, highest]) + 0.2) / 1.2) / width)
-    return 1.2 * np.exp(width * np.sinh(np.linspace(*ends, RATES))) - 0.2
+    first, last = np.arcsinh(np.log((np.array([0.02, highest]) + 0.2) / 1.2) / width)
+    return 1.2 * np.exp(width * np.sinh(np.linspace(first, last, RATES))) - 0.2
 
 
 def _time_average(since: Floats, until: Floats, start: float, stop: float) -> float:
@@ -97,7 +97,7 @@ def fit_steady_states(system: System, effort: float, seed: int, progress: Progre
     """Every rate gets the same customers, closer together or further apart, so that the curves come out smooth."""
     customers = CUSTOMERS * min(effort, 2)
     customers = min(max(customers, 20_000, 20 * system.capacity * system.service_memory), MOST_CUSTOMERS)
-    rows = []
+    rows: list[list[float]] = []
     for load in _loads(system, customers):
         rate = load * system.capacity
         horizon = min(customers * max(load / 4, 1), MOST_CUSTOMERS) / rate
