@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pydantic import Field
 
-from vwait.core.arrays import Floats, nullable
+from vwait.core.arrays import Floats, Integers, nullable
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, no_progress
 from vwait.core.schema import Notice, Schema
@@ -60,7 +60,7 @@ class Averages(Schema):
 
 
 class _IntervalMean(Smoother):
-    def __init__(self, sample: Sample, bounds: np.ndarray) -> None:
+    def __init__(self, sample: Sample, bounds: Integers) -> None:
         super().__init__(sample, {})
         self.bounds = bounds
 
@@ -88,7 +88,7 @@ def _edges(sample: Sample, query: AverageQuery) -> Floats:
             code="too_much_work",
         )
     count = math.floor(lengths + SLACK) + 1 if stop is None else max(1, math.ceil(lengths - SLACK))
-    edges = start + length * np.arange(count + 1)
+    edges = start + length * np.arange(count + 1, dtype=np.float64)
     return edges if stop is None else np.append(edges[:-1], stop)
 
 

@@ -31,6 +31,11 @@ def pool_of(sample: Sample) -> Pool:
 
 
 @kernel
+def _count_before(time: Floats, t: float) -> int:
+    return int(np.searchsorted(time, t))
+
+
+@kernel
 def _walk(pool: Pool, centre: float, k: int, weights: Floats, taken: Floats) -> tuple[int, int, int]:
     """Weigh the rows [start, stop), and give `start`, `stop` and the offset of a row's place in `weights`.
 
@@ -39,11 +44,11 @@ def _walk(pool: Pool, centre: float, k: int, weights: Floats, taken: Floats) -> 
     time, unit = pool.time, pool.unit
     cap = 2.0 + np.ceil(2 * k / pool.present)  # Twice a fair share, and some room for chance.
     low, high, edge = 0, len(time), EDGE * (time[-1] - time[0])
-    start = stop = np.searchsorted(time, centre)
+    start = stop = _count_before(time, centre)
     if centre - time[0] <= edge and high - start >= k:
         low = start
-    elif time[-1] - centre <= edge and np.searchsorted(time, centre, side="right") >= k:
-        high = np.searchsorted(time, centre, side="right")
+    elif time[-1] - centre <= edge and _count_before(time, np.nextafter(centre, np.inf)) >= k:
+        high = _count_before(time, np.nextafter(centre, np.inf))
     offset, wanted = start - len(weights) // 2, float(k)
     while wanted > 1e-9 and stop - start < min(POOL * k, high - low):
         left = centre - time[start - 1] if start > low else np.inf

@@ -10,7 +10,7 @@ import numpy as np
 
 from vwait.core.arrays import Floats
 from vwait.estimators.resampling import Resamples
-from vwait.estimators.smoother import Smoothed, Smoother, Weights, from_influence, smooth_ratios
+from vwait.estimators.smoother import Smoothed, Smoother, Spread, Weights, from_influence, smooth_ratios
 
 # A term is dropped if it would multiply the variance by more than this, as where the rows hold two distinct times.
 MOST_INFLATION = 25.0
@@ -73,6 +73,6 @@ class Debiased(Smoother):
         assert finer.spread is not None and finer.deviations is not None and plain.deviations is not None
         fitted, finer_deviations, deviations = np.isfinite(centres), finer.deviations, plain.deviations
         return plain._replace(
-            spread=plain.spread._make(np.where(fitted, finer.spread, plain.spread)),
+            spread=Spread(*np.where(fitted, finer.spread, plain.spread)),
             centre_deviations=lambda: np.where(fitted[:, None], finer_deviations(), deviations()),
         )

@@ -15,6 +15,7 @@ def warm_up() -> None:
         {"band": True},
         {"method": "local_polynomial"},
         {"statistic": "quantile", "q": 0.5},
+        *({"method": method} for method in ("window", "k_of_1nn", "adaptive_knn", "mean_shift")),
     ):
         query = EstimateQuery.model_validate({"points": 3, "resamples": 10, **options})
         estimate(prepare(traces, query.selection()), query, None)
