@@ -1,4 +1,4 @@
-FROM python:3.12-slim
+FROM python:3.11-slim
 
 ENV PATH=/opt/vwait/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/vwait \
