@@ -124,3 +124,8 @@ def test_quiet_weekends_are_noticed_and_even_weeks_are_not():
     quiet = read(calls_file(call for n, call in enumerate(calls) if call.arrival.weekday() < 5 or n % 4 == 0))
     assert codes_of(quiet) == ["unlike_days"]
     assert "weekday:mon,tue,wed,thu,fri" in quiet.warnings[0].message
+
+
+def test_a_short_real_wait_survives_beside_rounding_noise():
+    imported = read("arrival,start\n1,0.9999999999999\n2,2.0001\n3,8\n4,13\n")
+    assert waits_of(imported) == pytest.approx([0, 0.0001, 5, 9])

@@ -60,6 +60,9 @@ WITH_HANG_UPS = {
     "Date,Time,Speed of Answer,Abandon Time": lambda c: (
         (c.arrival.date(), c.arrival.time(), *either(c, (span(c.wait), ""), ("", span(c.wait))))
     ),
+    "arrival,wait_s,Missed": lambda c: (c.arrival, c.wait, either(c, "FALSCH", "WAHR")),
+    "arrival,wait_s,Abandoned": lambda c: (c.arrival, c.wait, either(c, "", "Abandoned")),
+    "arrival,wait_s,Abandon": lambda c: (c.arrival, c.wait, either(c, 0, -1)),
     "Call Time,Time to Answer (s),Time to Abandon (s)": lambda c: (c.arrival, *either(c, (c.wait, 0), (0, c.wait))),
 }
 
@@ -113,6 +116,7 @@ ALL_SERVED = {
     "Call Time,Answer Time (s)": lambda c: (c.arrival, c.wait),
     "arrival,start,waited": lambda c: (c.arrival, c.start, int(c.wait > 0)),
     "arrival,queue exit,wait_s": lambda c: (c.arrival, c.start if c.wait else "", c.wait),
+    "Arrival,Delay Code,Patients Waiting,Seen": lambda c: (c.arrival, 3, 2, c.start),
     "call_date,queue_seconds": lambda c: (c.arrival, c.wait),
     "ARRIVAL,WAITSECS": lambda c: (c.arrival, c.wait),
     "Arrival,Wait (sec) in all": lambda c: (c.arrival, c.wait),
@@ -206,6 +210,20 @@ def test_times_that_a_spreadsheet_cut_to_minutes_are_refused():
     assert "whole" in str(refusal(log("arrival,wait_s", lambda c: (f"{c.arrival:%M:%S}.2", c.wait))))
 
 
+def test_unix_time_that_a_spreadsheet_shortened_is_refused():
+    assert "lost digits" in str(refusal(log("arrival,wait_s", lambda c: (f"{c.arrival.timestamp():.5E}", c.wait))))
+
+
+def test_dates_with_no_year_name_the_days_and_are_never_given_one():
+    imported = read(log("Date,arrival,wait_s", lambda c: (f"{c.arrival:%d-%b}", c.arrival.time(), c.wait)))
+    assert_rows(imported, [(f"{c.arrival:%d-%b}", seconds_of_day(c.arrival), c.wait) for c in CALLS])
+    assert "Line 2" in str(refusal("arrival,wait_s\nMar 11 09:04:36,5\n"))
+
+
+def test_a_start_may_have_a_date_where_the_arrival_has_none():
+    assert waits_of(read(log("arrival,start", lambda c: (c.arrival.time(), c.start)))) == [c.wait for c in CALLS]
+
+
 def test_times_since_the_start_may_be_durations():
     imported = read("arrival,start\n0 days 00:12:30,0 days 00:13:00\n0 days 02:00:00,0 days 02:00:00\n")
     assert_rows(imported, [("1", 750, 30), ("1", 7200, 0)])
@@ -273,6 +291,7 @@ WARNINGS = {
     "served_in_no_time": log("arrival,wait_s,talk_s", lambda c: (c.arrival, c.wait, either(c, c.service, 0))),
     "one_row_replications": write("i,arrival,wait", [(n, *row[1:]) for n, row in enumerate(CUSTOMER_ROWS)]),
     "arrivals_at_midnight": log("arrival,wait_s", lambda c: (either(c, c.arrival, c.arrival.date()), c.service)),
+    "evenly_spaced": write("time,wait_s", [(f"{hour}:30", 40) for hour in range(24)]),
     "twelve_hour_clock": log("arrival,wait_s", lambda c: (f"{c.arrival:%F %I:%M:%S}", c.wait)),
     "dates_half_converted": log("arrival,wait_s", half_converted),
 }

@@ -94,6 +94,14 @@ FORMS = {
     "empty first columns": "".join(",," + line for line in [HEADER, *LINES]),
     "runs as floats": write("run,arrival,wait", [(f"{c.run}.0", c.arrival, c.wait) for c in CUSTOMERS]),
     "padded runs": write("run,arrival,wait", [(f"00{c.run}", c.arrival, c.wait) for c in CUSTOMERS]),
+    "ditto marks": with_note("X").replace("X", '"'),
+    "statistics": CLEAN + "\nMean,5,6\nStd dev,6,7\nMin,0,0\nMax,9,9\n",
+    "names that begin like a comment": "name,"
+    + HEADER
+    + "Max,"
+    + "Max,".join(LINES[:9])
+    + "# 1 fan,"
+    + "Al,".join(LINES[9:]),
     "subtotals": HEADER + "".join(LINES[:25]) + "Total,555,44\n1 Total,,44\n" + "".join(LINES[25:]),
     "a rule under the header": HEADER + "---,---,---\n" + BODY + "\n(75 rows affected)\n",
     "a code fence": "```csv\n" + CLEAN + "```\n",

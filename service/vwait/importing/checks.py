@@ -44,6 +44,10 @@ def check_shape(rows: Rows, records: Records) -> None:
         )
     if records.clock and len(records) >= 20:
         _check_times_of_day(rows, records.arrival[:: len(records) // 2000 + 1] % DAY)
+        steps = np.diff(np.sort(records.arrival[records.replication == 0][:1000]))
+        if len(steps) >= 8 and steps[0] in (900, 1800, 3600) and (steps == steps[0]).all():
+            message = "The rows are evenly spaced, like a report by interval. Send one row for each customer."
+            rows.warn("evenly_spaced", message)
     if records.clock and records.service is not None and not (rows.has("outcome") or records.outcome.any()):
         unserved = np.count_nonzero(records.service == 0)
         if max(2, 0.02 * len(records)) < unserved < 0.8 * len(records):

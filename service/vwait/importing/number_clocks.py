@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from vwait.core.arrays import Floats
+from vwait.core.errors import InputError
 from vwait.importing.phrases import quoted
 from vwait.importing.rows import Rows
 from vwait.importing.values.units import HOUR, split_unit, words_of
@@ -58,6 +59,16 @@ def find_form(rows: Rows, role: str, numbers: Floats) -> Form:
     elif could_be_dates and one_long_log and (values % 1).any():
         _doubt(rows, name, "a spreadsheet's dates", "spreadsheet")
     return "plain"
+
+
+def refuse_shortened(rows: Rows, role: str) -> None:
+    """A spreadsheet saves a long number as it shows it, which leaves Unix time hours or months off."""
+    cells = [cell for cell in rows.table.sample[rows.name(role)] if cell]
+    if cells and all(re.fullmatch(r"\d([.,]\d{1,5})?E\+\d\d", cell) for cell in cells):
+        raise InputError(
+            f"The times in {quoted(rows.name(role))} have lost digits, as in {quoted(cells[0])}: send the file as it "
+            "was before a spreadsheet saved it."
+        )
 
 
 def are_days(numbers: Floats) -> bool:

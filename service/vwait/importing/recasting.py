@@ -11,10 +11,12 @@ from vwait.importing.roles import EVENT_ROLES, Roles
 from vwait.importing.values.clock_text import read_clock_text
 from vwait.importing.values.grammar import MICROSECONDS, plan_moment
 from vwait.importing.values.units import DAY, HOUR, split_unit
-from vwait.importing.vocabulary import NOT_THE_DAY, VAGUE_WAIT
+from vwait.importing.vocabulary import NOT_THE_DAY, ROLE_NAMES, VAGUE_WAIT
 
 
 def recast_columns(roles: Roles, table: Table) -> None:
+    if not roles.offers("outcome") and "outcome" not in roles.refused:
+        _find_outcome(roles, table)
     if "arrival" not in roles.columns:
         return
     _recast_durations(roles, table)
@@ -26,6 +28,15 @@ def recast_columns(roles: Roles, table: Table) -> None:
             del roles.columns["wait"]
     if roles.kinds[roles.columns["arrival"]] == "time" and "date" not in roles.refused:
         _find_date(roles, table)
+
+
+def _find_outcome(roles: Roles, table: Table) -> None:
+    """A column called `Abandoned` that holds words, not yes and no."""
+    pattern = "|".join(ROLE_NAMES[flag][0] for flag in ("served_flag", "abandoned_flag"))
+    for name in table.names:
+        is_free = roles.kinds[name] == "text" and name not in roles.columns.values()
+        if is_free and re.fullmatch(pattern, split_unit(name)[0]):
+            roles.columns.setdefault("outcome", name)
 
 
 def _recast_durations(roles: Roles, table: Table) -> None:
@@ -81,3 +92,8 @@ def _find_date(roles: Roles, table: Table) -> None:
     ]
     if len(dated) == 1:
         roles.columns["date"] = dated[0]
+    elif "replication" not in roles.refused:
+        # Dates with no year, such as 11-Mar, still tell the days apart.
+        for name in table.names:
+            if name.lower() == "date" and roles.kinds[name] == "text":
+                roles.columns["replication"] = name

@@ -45,7 +45,7 @@ def round_to_zero(wait: Floats, parts: Ingredients, durations: Durations) -> Non
             rows.warn("negative_waits_rounded", f"{count} (down to {-largest:g}) became zero.")
         # Where rounding shows below zero, it lies as far above, and would count as a delay.
         if largest and not timeline.is_clock and tolerance < 1e-3 * np.nanmean(np.abs(wait)):
-            noise = tolerance
+            noise = max(noise, min(tolerance, 10 * largest))
         wait[rounded] = 0
         hint = timeline.is_clock and derived and not timeline.zone and wait[negative].min() >= -3600
         remedy = "Correct the file (if the clocks went back, give `timezone`)" if hint else ""
@@ -57,7 +57,7 @@ def round_to_zero(wait: Floats, parts: Ingredients, durations: Durations) -> Non
 def _tolerance(wait: Floats, parts: Ingredients, durations: Durations) -> float:
     timeline = durations.timeline
     positive = wait[wait > 0]
-    slight = max(1e-9, 1e-5 * float(np.median(positive))) if len(positive) else 1e-9
+    slight = float(np.clip(1e-3 * np.median(positive), 1e-9, 0.005)) if len(positive) else 1e-9
     if parts == ("wait",):
         return slight
     columns = [

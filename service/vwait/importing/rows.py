@@ -21,7 +21,8 @@ from vwait.traces import TextColumn
 
 LINES_SHOWN = 10
 _TOTAL = r"(grand |sub-? ?)?totals?|sum|summary|average|avg|mean|median|count|overall|summe|gesamt|totaal|totale"
-_SUMMARY = re.compile(rf"({_TOTAL})( .*|:)?|.* total", re.I)
+_STATISTIC = r"min(imum)?|max(imum)?|sd|st(an)?d(ard)?\.? ?(dev(iation)?)?|stdev|var(iance)?|\d\d%( ci)?"
+_SUMMARY = re.compile(rf"({_TOTAL}|{_STATISTIC})( .*|:)?|.* total", re.I)
 _DECIMALS = {"point": ".", "comma": ",", None: None}
 
 
@@ -155,8 +156,9 @@ class Rows:
         for row, cells in zip(rows, self.table.cells(rows), strict=True):
             texts = ["" if cell is None else str(cell) for cell in cells]
             place, lead = next(((place, text) for place, text in enumerate(texts) if text), (0, ""))
-            is_name = self.roles.kinds[self.table.names[place]] == "text" and not is_faulty
-            is_summary = re.fullmatch(f"({_TOTAL}):?", lead, re.I) if is_name else _SUMMARY.fullmatch(lead)
+            is_text = self.roles.kinds[self.table.names[place]] == "text"
+            among_names = rf"({_TOTAL})( .*|:)?|.* total" if is_faulty else f"({_TOTAL}):?"
+            is_summary = re.fullmatch(among_names, lead, re.I) if is_text else _SUMMARY.fullmatch(lead)
             words = [text.casefold() for text in texts]
             if (is_summary and lead not in first_row) or words == names:
                 self.alive[row] = False

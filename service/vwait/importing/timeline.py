@@ -9,7 +9,15 @@ from vwait.core.arrays import Floats
 from vwait.core.errors import InputError
 from vwait.importing import limits
 from vwait.importing.days import DAY, HOUR, SPREADSHEET_EPOCH, Calendar
-from vwait.importing.number_clocks import DIGIT_SCALES, UNIX_TICKS, Form, are_days, digits_to_seconds, find_form
+from vwait.importing.number_clocks import (
+    DIGIT_SCALES,
+    UNIX_TICKS,
+    Form,
+    are_days,
+    digits_to_seconds,
+    find_form,
+    refuse_shortened,
+)
 from vwait.importing.phrases import quoted
 from vwait.importing.recipes import Recipe
 from vwait.importing.rows import Rows
@@ -110,6 +118,8 @@ class Timeline:
             # Ten significant digits, which a spreadsheet saves, leave a time up to half a second off.
             seconds = np.rint(seconds) if are_days(numbers) else seconds.round(3)
             return self._on_the_wall(self._in_calendar(role, np.rint(seconds * 1e6)))
+        if role in self.needed:
+            refuse_shortened(self.rows, role)
         ticks = np.rint(numbers * (1e6 / UNIX_TICKS[form]))
         return self._from_utc(role, self._in_calendar(role, ticks))
 
@@ -126,7 +136,7 @@ class Timeline:
 
     def _from_clock(self, role: str) -> Moments:
         column = self.rows.live_column(role)
-        if isinstance(column.dtype, pl.Datetime):
+        if isinstance(column.dtype, pl.Datetime) and (role == self.anchor or self.calendar.is_dated):
             return self._from_datetimes(role, column, column.dtype.time_zone)
         cells = self.calendar.cells(role)
         if role in self.needed:
@@ -134,7 +144,7 @@ class Timeline:
             remedy = "Save the times whole (a spreadsheet that shows them as 30:15.2 saves them so)" * is_cut
             self.rows.reject(cells.unreadable, "text that is not a date or clock time", role, remedy)
         days = self.calendar.own_days(role)
-        if days is None:
+        if days is None or (role != self.anchor and not (self.calendar.is_dated or self.calendar.has_weekdays)):
             moments = self._from_times_of_day(role, cells.microseconds)
         else:
             days *= DAY

@@ -30,6 +30,7 @@ _NOT_A_WAIT = (
     "avg|average|mean|median|max|maximum|min|minimum|est|estimated|expected|predicted|quoted|target|cumulative|cum|id"
     "|flag|count|number|num|position|start|started|begin|begins|end|ends|ended|entry|exit|join|joined|entered|left|at"
     "|list|room|area|band|bucket|category|over|under|within|sla|percent|pct|probability|is|has|did|customers|calls"
+    "|patients|people|jobs|longest|shortest|code|reason|rating|score|satisfaction|type|status"
 )
 
 ROLE_NAMES: dict[str, list[str]] = {
@@ -115,7 +116,7 @@ ROLE_NAMES: dict[str, list[str]] = {
     "served_flag": [rf"(?:is |was )?{_WHO}(?:answered|served|seen|handled)(?: flag| y n)?"],
     "abandoned_flag": [
         rf"(?:is |was |has )?{_WHO}(?:abandon|abandoned|renege|reneged|lwbs|hung up|gave up|did not wait"
-        r"|left without being seen)(?: flag| y n)?"
+        r"|missed|unanswered|left without being seen)(?: flag| y n)?"
     ],
     "blocked_flag": [rf"(?:is |was )?{_WHO}(?:blocked|rejected|bau?lk|bau?lked)(?: flag| y n)?"],
     "station": [rf"(?:station|node|queue|stage|skill|department|dept|clinic|site|facility|hospital|activity){_ID}"],
@@ -149,7 +150,7 @@ EVENT_WORDS = {
     ],
     "starts": [
         r"(service|treatment|consultation|processing) (start|starts|started|begin|begins)|(start|starts|begin|begins) "
-        r"(of )?service|start(s|ed)?|begins?|answer(ed)?|connect(ed)?|seen|seized?|in service|dequeued?"
+        r"(of )?service|start(s|ed)?|begins?|answer(ed)?|connect(ed)?|seen|seized?|in service|serving|dequeued?"
     ],
     "ends": [
         r"service (end|ends|ended|complete|completed|finish)|(end|finish) (of )?service|end(s|ed)?|completed?"

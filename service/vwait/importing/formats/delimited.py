@@ -14,7 +14,7 @@ from vwait.importing.formats.sniffing import COMMENT_MARKS, RULE, HeaderScore, s
 from vwait.importing.formats.table import Body, Table, unique_names
 from vwait.importing.formats.tokens import SEPARATOR, Dialect, Tokens, split_rows, tokenize
 from vwait.importing.formats.unwrapping import gaps_to_tabs, unwrap, without_repeated_preamble
-from vwait.importing.values.kinds import is_value
+from vwait.importing.values.kinds import column_kind, is_value
 
 BLOCK_BYTES = 1 << 21
 MAX_ODD_ROWS = 200_000
@@ -82,7 +82,8 @@ class DelimitedTable(Table):
         content, structure = self._content, self._structure
         header = content[structure.header_start : structure.body_start].splitlines()[:1]
         wanted = np.array([name in schema for name in self.names])
-        dialect = Dialect(ord(structure.delimiter), wanted, np.frombuffer(b"".join(header), np.uint8))
+        has_comments = column_kind(self.sample[self.names[0]]) != "text"
+        dialect = Dialect(ord(structure.delimiter), wanted, np.frombuffer(b"".join(header), np.uint8), has_comments)
 
         def read_block(span: tuple[int, int]) -> tuple[pl.DataFrame, Tokens]:
             tokens = tokenize(content, *span, dialect)

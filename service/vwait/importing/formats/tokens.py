@@ -26,6 +26,8 @@ class Dialect(NamedTuple):
     delimiter: int
     wanted: Flags = np.zeros(0, np.bool_)
     header: Bytes = np.frombuffer(b"", np.uint8)
+    has_comments: bool = True
+    """False where the first column holds text, which may itself begin with `# `."""
 
 
 class Tokens(NamedTuple):
@@ -62,7 +64,7 @@ def split_rows(content: bytes, start: int, stop: int, delimiter: int, most: int)
 def _tokenize(
     text: Bytes, position: int, stop: int, dialect: Dialect, out: Bytes, starts: Integers
 ) -> tuple[int, int, int, int]:
-    delimiter, wanted, header = dialect
+    delimiter, wanted, header, has_comments = dialect
     width = len(wanted)
     spaced = delimiter == _SPACE
     other_delimiter = _TAB if spaced else delimiter
@@ -107,7 +109,7 @@ def _tokenize(
         if position == end and end < len(text):
             return -1, 0, 0, 0
         is_title = lead != 0 and filled == 1 and (lead == _HASH or (lead > _NINE and width > 2))
-        is_comment = lead == _HASH and row_start + 1 < end and text[row_start + 1] == _SPACE
+        is_comment = has_comments and lead == _HASH and row_start + 1 < end and text[row_start + 1] == _SPACE
         if filled == 0:
             written = row_written
         elif width and (fields != width or is_title or is_comment or _equal(text, row_start, position, header)):
@@ -127,21 +129,24 @@ def _tokenize(
 @kernel
 def _unquote(text: Bytes, opening: int, end: int, delimiter: int, out: Bytes, first: int) -> tuple[int, int]:
     """Copy a quoted field. A quote that does not close at the end of a field is plain text: nothing is consumed."""
-    position, written = opening + 1, first
+    position, written, has_lines = opening + 1, first, False
     while position < end:
         byte = text[position]
         position += 1
         if byte == _QUOTE:
             if position == end or text[position] != _QUOTE:
+                edges = (delimiter, _LINE_FEED, _RETURN)
+                if has_lines and text[opening + 1] in edges and text[position - 2] in edges:
+                    break  # Two ditto marks, on different rows.
                 while delimiter != _SPACE and position < end and text[position] == _SPACE:
                     position += 1
                 after = text[position] if position < end else _LINE_FEED
-                if after in (delimiter, _LINE_FEED, _RETURN) or (after == _TAB and delimiter == _SPACE):
+                if after in edges or (after == _TAB and delimiter == _SPACE):
                     return position, written
                 break
             position += 1
         elif byte in (_LINE_FEED, _RETURN):
-            byte = _SPACE
+            byte, has_lines = _SPACE, True
         if byte != _SPACE or written > first:
             out[written] = byte
             written += 1

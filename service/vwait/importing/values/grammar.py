@@ -100,7 +100,7 @@ _DATES = [
     rf"(?P<year>0000)[-/ ]{_MONTH}[-/ ]{_DAY}",
 ]
 _MOMENTS = [
-    *(rf"{_WEEKDAY}{date}(?:(?:,? +(?:at |- )?|[t:_-]){_TIME}{_ZONE})?" for date in _DATES),
+    *(rf"{_WEEKDAY}{date}(?:(?:,? +(?:at |- )?|[t_-]|(?<! 00):){_TIME}{_ZONE})?" for date in _DATES),
     *(rf"{date}[t _]{_PACKED_TIME}{_ZONE}" for date in _DATES[:3]),
     rf"(?P<packed>0{{8}}){_PACKED_TIME}{_ZONE}",
     rf"{_WEEKDAY}{_TIME}{_ZONE}",

@@ -13,7 +13,9 @@ Kind = Literal["empty", "number", "date", "time", "datetime", "duration", "text"
 MISSING = ["", "na", "n/a", "#n/a", "#na", "n.a.", "<na>", "nan", "-nan", "nat", "null", "(null)", "\\n"]
 MISSING_VALUES = [*MISSING, "none", "nil", "missing", "unknown", "(blank)", "-", "--", "---", "–", "—", ".", "?"]
 """In a column of numbers or times these are missing too; in a column of text they may be real."""
-YES, NO = {"true", "t", "yes", "y", "1", "x"}, {"false", "f", "no", "n", "0"}
+YES = {"true", "t", "yes", "y", "1", "-1", "x", "wahr", "ja", "waar", "vrai", "oui", "verdadero", "vero", "sí", "si"}
+NO = {"false", "f", "no", "n", "0", "falsch", "nein", "onwaar", "nee", "faux", "non", "falso"}
+"""Spreadsheets write true and false in their own language, and Access writes true as -1."""
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,'’ ]\d{2,3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.I)
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
