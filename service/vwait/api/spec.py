@@ -2,13 +2,18 @@
 
 import json
 from importlib.metadata import version
-from typing import Any
+from typing import Any, get_args
 
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 
+from vwait.api.answers import Format
 from vwait.api.problems import MEDIA_TYPE, Problem
 from vwait.api.routes import all_routers
+from vwait.estimators.options import Measure, MethodName, Statistic
+from vwait.importing.options import DateOrder
+from vwait.store.jobs import Status
+from vwait.traces.labelling import OnConflict
 
 DESCRIPTION = "How long will someone who arrives at time t wait, and how sure are we?"
 _PROBLEMS = {
@@ -23,6 +28,28 @@ _PROBLEMS = {
     "503": "The database cannot be reached, or the server is not ready.",
     "507": "The disk is full.",
 }
+# Left inline, each use of one of these would become a type of its own in a generated client.
+_CHOICES = {
+    "DateOrder": DateOrder,
+    "Format": Format,
+    "JobStatus": Status,
+    "Measure": Measure,
+    "Method": MethodName,
+    "OnConflict": OnConflict,
+    "Statistic": Statistic,
+}
+_CHOICE_NAMES = {get_args(choice): name for name, choice in _CHOICES.items()}
+
+
+def _name_choices(node: Any) -> Any:
+    if isinstance(node, list):
+        return [_name_choices(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    if node.get("type") == "string" and (name := _CHOICE_NAMES.get(tuple(node.get("enum", ())))):
+        rest = {key: value for key, value in node.items() if key not in ("type", "enum", "title")}
+        return {"$ref": f"#/components/schemas/{name}", **rest}
+    return {key: _name_choices(value) for key, value in node.items()}
 
 
 def build_spec() -> dict[str, Any]:
@@ -36,7 +63,11 @@ def build_spec() -> dict[str, Any]:
         routes=app.routes,
         separate_input_output_schemas=False,
     )
+    spec = _name_choices(spec)
     components = spec["components"]
+    for values, name in _CHOICE_NAMES.items():
+        assert name not in components["schemas"], f"two schemas are called {name}"
+        components["schemas"][name] = {"title": name, "type": "string", "enum": list(values)}
     for unused in ("HTTPValidationError", "ValidationError"):
         components["schemas"].pop(unused, None)
     components["schemas"]["Problem"] = Problem.model_json_schema()

@@ -1,0 +1,151 @@
+// Charts, drawn by plotly.js, which is fetched when the first one is needed.
+
+import { fill, h } from "./dom.js";
+import { errorBox, Problem } from "./notices.js";
+
+const CONFIG = { displayModeBar: false, showTips: false, doubleClick: "reset", typesetMath: false };
+const ENTITIES = { "&": "&amp;", "<": "&lt;", ">": "&gt;" };
+let loading = null;
+
+/** plotly reads a subset of HTML in its labels. */
+const asText = (text) => text.replace(/[&<>]/g, (character) => ENTITIES[character]);
+
+/** A colour of the stylesheet, which are all of the form #rrggbb. */
+export function colour(name, opacity = 1) {
+  const hex = getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+  const [red, green, blue] = hex.match(/\w\w/g).map((pair) => parseInt(pair, 16));
+  return `rgba(${red},${green},${blue},${opacity})`;
+}
+
+export function loadPlotly() {
+  loading ??= new Promise((resolve, reject) => {
+    const onerror = () => {
+      loading = null;
+      reject(new Problem("The charting library did not load. Check that vwait is still running, and reload the page."));
+    };
+    document.head.append(h("script", { src: "static/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
+  });
+  return loading;
+}
+
+/** Makers of series on two scales. Each takes rows, whose `t` is the horizontal position. */
+export function seriesOn(x, y) {
+  const series = (name, rows, field, style) => ({
+    name: asText(name),
+    x: rows.map((row) => x.place(row.t)),
+    y: rows.map((row) => y.place(row[field])),
+    ...style,
+  });
+  const makers = {
+    line(name, rows, field, tint, { describe = (row) => y.text(row[field]), ...line } = {}) {
+      const style = { mode: rows.length > 1 ? "lines" : "markers", line: { color: colour(tint), width: 2.2, ...line } };
+      const hover = { text: rows.map((row) => asText(describe(row))), hoverinfo: "x+text+name" };
+      return series(name, rows, field, { ...style, ...hover });
+    },
+    dots(name, rows, field, tint, { opacity = 1, ...marker } = {}) {
+      const style = { mode: "markers", marker: { color: colour(tint, opacity), size: 4, ...marker } };
+      return series(name, rows, field, { ...style, hoverinfo: "skip", legendrank: 1002 });
+    },
+    /** Without a `name`, it is left out of the legend. */
+    band(name, rows, lower, upper, tint, opacity) {
+      const style = { mode: "none", fill: "toself", fillcolor: colour(tint, opacity), hoverinfo: "skip" };
+      const legend = { showlegend: Boolean(name), legendrank: 1001 };
+      const corners = outline(rows, lower, upper);
+      return corners.length > 0 && series(name ?? "", corners, "edge", { ...style, ...legend });
+    },
+    /** A line through each row's `estimate`, on a band from its `lower` to its `upper`. */
+    interval(bandName, name, rows, tint, style) {
+      const bounds = ({ lower, upper }) => (lower == null ? "" : ` (${y.text(lower)} to ${y.text(upper)})`);
+      const describe = (row) => y.text(row.estimate) + bounds(row);
+      return [
+        makers.band(bandName, rows, "lower", "upper", tint, 0.22),
+        makers.line(name, rows, "estimate", tint, { describe, ...style }),
+      ];
+    },
+  };
+  return makers;
+}
+
+/** One closed shape for each stretch of rows, since a fill between two lines would bridge the gaps. */
+function outline(rows, lower, upper) {
+  const stretches = [[]];
+  for (const row of rows) {
+    if (row[lower] == null || row[upper] == null) stretches.push([]);
+    else stretches.at(-1).push(row);
+  }
+  const edge = (stretch, field) => stretch.map((row) => ({ t: row.t, edge: row[field] }));
+  const close = (stretch) => [
+    ...edge(stretch, upper),
+    ...edge(stretch, lower).reverse(),
+    { t: stretch[0].t, edge: null },
+  ];
+  return stretches.filter((stretch) => stretch.length).flatMap(close);
+}
+
+export function verticalRule(x, t) {
+  const line = { color: colour("muted"), width: 1, dash: "dot" };
+  return { type: "line", x0: x.place(t), x1: x.place(t), yref: "paper", y0: 0, y1: 1, line };
+}
+
+function layoutOf({ x, y, xRange, yRange, shapes }) {
+  const axis = (scale, range) => ({
+    gridcolor: colour("grid"),
+    linecolor: colour("line"),
+    zeroline: false,
+    automargin: true,
+    // A drag across the chart must scroll the page on a phone.
+    fixedrange: matchMedia("(pointer: coarse)").matches,
+    ...scale.axis,
+    title: { text: asText(scale.axis.title.text), standoff: 10, font: { size: 13 } },
+    ...(range && range[0] < range[1] && { range: range.map(scale.place) }),
+  });
+  return {
+    xaxis: { ...axis(x, xRange), showline: true, spikethickness: -2, spikecolor: colour("muted") },
+    yaxis: axis(y, yRange),
+    shapes,
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12.5, color: colour("muted") },
+    paper_bgcolor: colour("card"),
+    plot_bgcolor: colour("card"),
+    margin: { t: 8, r: 18, b: 8, l: 8 },
+    showlegend: true,
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
+    hovermode: "x unified",
+    hoverlabel: {
+      namelength: -1,
+      bgcolor: colour("card"),
+      bordercolor: colour("line"),
+      font: { color: colour("ink") },
+    },
+  };
+}
+
+/** An element that draws itself once it has a size. Its `setShapes` changes the rules and shading. */
+export function chart(label, series, options) {
+  const element = h(options.small ? ".chart.small" : ".chart", { role: "img", ariaLabel: label });
+  const observer = new ResizeObserver(async () => {
+    try {
+      const plotly = await loadPlotly();
+      if (!element.clientWidth) return;
+      const size = { width: element.clientWidth, height: element.clientHeight };
+      if (element.data) await plotly.relayout(element, size);
+      else await plotly.newPlot(element, series.filter(Boolean), { ...layoutOf(options), ...size }, CONFIG);
+    } catch (error) {
+      element.role = null;
+      fill(element, errorBox("The chart cannot be drawn", error));
+    }
+  });
+  observer.observe(element);
+  element.setShapes = (shapes) => {
+    options.shapes = shapes;
+    if (element.data) window.Plotly.relayout(element, { shapes });
+  };
+  element.release = () => {
+    observer.disconnect();
+    if (element.data) window.Plotly.purge(element);
+  };
+  return element;
+}
+
+export function releaseCharts(parent) {
+  for (const element of parent.querySelectorAll(".chart")) element.release();
+}

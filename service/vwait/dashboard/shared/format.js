@@ -1,0 +1,44 @@
+// Numbers, durations and clock times, as people write them.
+
+const DAY = 86400;
+const WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
+const twoDigits = (number) => String(number).padStart(2, "0");
+
+export const SECONDS_IN = { seconds: 1, minutes: 60, hours: 3600 };
+
+export function number(value, digits = 3) {
+  if (value == null) return "–";
+  const precision =
+    Math.abs(value) >= 10 ** digits ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
+  return value.toLocaleString("en", {
+    ...precision,
+    notation: value && Math.abs(value) < 1e-5 ? "scientific" : "standard",
+  });
+}
+
+export const percent = (share) => (share == null ? "–" : `${(100 * share).toFixed(1)}%`);
+export const chosenPercent = (share) => `${number(100 * share, 6)}%`;
+export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const capitalised = (text) => text[0].toUpperCase() + text.slice(1);
+
+/** `period` is "day" or "week". */
+export function clockTime(seconds, period = "day") {
+  const whole = Math.round(seconds);
+  const day = period === "week" ? `${WEEKDAYS[Math.floor(whole / DAY) % 7]} ` : "";
+  const time = `${twoDigits(Math.floor(whole / 3600) % 24)}:${twoDigits(Math.floor(whole / 60) % 60)}`;
+  return day + time + (whole % 60 ? `:${twoDigits(whole % 60)}` : "");
+}
+
+/** The seconds of "9:30" or "Mon 09:30", or the value of a plain number. NaN for anything else. */
+export function readTime(text) {
+  const match = text.trim().match(/^(?:([a-z]{3})[a-z]*\s+)?(\d\d?):([0-5]\d)(?::([0-5]\d))?$/i);
+  if (!match) return Number(text);
+  const [, day, hours, minutes, seconds] = match;
+  const days = day ? WEEKDAYS.indexOf(capitalised(day.toLowerCase())) : 0;
+  return days < 0 ? NaN : days * DAY + hours * 3600 + minutes * 60 + Number(seconds ?? 0);
+}
+
+/** `where` conditions, as "weekday: mon, tue; type: PS". */
+export function conditions(where) {
+  return where.map((condition) => condition.replace(":", ": ").replace(/,(?! )/g, ", ")).join("; ");
+}
