@@ -17,8 +17,20 @@ from vwait.estimators.options import Parameters, Tuning
 from vwait.estimators.pace import pace_correction
 from vwait.estimators.resampling import Resamples
 from vwait.estimators.sample import Sample
-from vwait.estimators.shared_error import SharedError, interpolate_rows
+from vwait.estimators.shared_error import interpolate_rows
 from vwait.estimators.smoother import Method, Setting, Smoothed, Smoother, Spread, Weights, from_influence
+
+BIAS_SHARE = 0.45  # of what halving the bandwidths changed: an allowance for the bias that is still left
+CONTROLS_CAUTION = 1.5  # over the replications: what controls leave unexplained has heavier tails than the waits
+
+
+def _pace_corrected(blender: Blender, plain: Blend) -> Blend | None:
+    sample = blender.sample
+    if not sample.selection.known_from_model or sample.controls or sample.selection.statistic == "quantile":
+        return None
+    if (correction := pace_correction(blender, plain)) is None:
+        return None
+    return blender.fit(blender.tally(sample.response - correction.luck)).sharing(correction.error)
 
 
 class Blends:
@@ -30,28 +42,21 @@ class Blends:
         self.bins = blender.bins
         best = blender.fit(tallies)
         finer = blender.finer(best, tallies)
-        best, shared = self._corrected(blender, best)
+        self._bias = BIAS_SHARE * (finer.estimate - best.estimate)
+        self._caution = 1 + CONTROLS_CAUTION / sample.units if sample.controls else 1.0
+        corrected = _pace_corrected(blender, best)
+        self.best, self.finer = corrected or best.sharing(sample.shared_error), finer.sharing(sample.shared_error)
+        best = corrected or best
         self.cv_error = squared_error(sample.response, tallies, best.left_out())
-        self.best, self.finer = best.sharing(shared or sample.shared_error), finer.sharing(sample.shared_error)
         bandwidths = np.exp((scale_shares(best.kept) * np.log(blender.scales.bandwidths)).sum(axis=0))
         self.parameters: Parameters = {
             "uses": "blend",
             "typical_bandwidth": float(f"{np.median(bandwidths):.3g}"),
             "least_bandwidth": float(f"{bandwidths.min():.3g}"),
         }
-        if shared is not None:
+        if corrected is not None:
             self.parameters["controls"] = "service_pace"
         self._latest: tuple[Resamples, Floats] | None = None
-
-    @staticmethod
-    def _corrected(blender: Blender, plain: Blend) -> tuple[Blend, SharedError | None]:
-        sample = blender.sample
-        is_wanted = sample.selection.known_from_model and not sample.controls
-        if not is_wanted or sample.selection.statistic == "quantile":
-            return plain, None
-        if (correction := pace_correction(blender, plain)) is None:
-            return plain, None
-        return blender.fit(blender.tally(sample.response - correction.luck)), correction.error
 
     def table(self, resamples: Resamples) -> Floats:
         """For each node: the estimate, its standard error, and the fields of `Spread`."""
@@ -61,7 +66,8 @@ class Blends:
                 for blend in (self.best, self.finer)
             )
             assert best.std_error is not None and best.spread is not None and finer.spread is not None
-            spread = np.where(np.isfinite(finer.spread.error), finer.spread, best.spread)
+            widened = finer.spread._replace(error=self._caution * np.hypot(finer.spread.error, self._bias))
+            spread = np.where(np.isfinite(widened.error), widened, best.spread)
             latest = self._latest = resamples, np.column_stack([best.estimate, best.std_error, *spread])
         return latest[1]
 

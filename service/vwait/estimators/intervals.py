@@ -22,11 +22,19 @@ def interval(sample: Sample, estimate: Floats, spread: Spread, level: float) -> 
     """It always holds `estimate`, even where the spread is centred elsewhere."""
     bounded = sample.is_probability
     centre = np.minimum(np.maximum(spread.centre, 0.0), 1.0 if bounded else np.inf)
-    step = student(level, spread.units - 1) ** 2 * dispersion(centre, spread, sample.usual_event, bounded)
+    errors = student(level, spread.units - 1)
+    step = errors**2 * dispersion(centre, spread, sample.usual_event, bounded)
     lower, upper = score_limits(centre, step, bounded)
-    return np.minimum(np.maximum(lower, 0.0), estimate), np.maximum(
-        np.minimum(upper, 1.0 if bounded else upper), estimate
-    )
+    # A score interval never reaches a bound, but a centre this close to one may be mere spill from other times.
+    reach = errors * spread.error
+    room = np.minimum(centre, 1 - centre) if bounded else centre
+    doubt = np.minimum(2 * np.exp(-np.square(np.minimum(room / (reach + 1e-150), 30.0)) / 2), 1.0)
+    lower += doubt * np.minimum(centre - reach - lower, 0.0)
+    if bounded:
+        upper = np.minimum(upper + doubt * np.maximum(centre + reach - upper, 0.0), 1.0)
+    else:
+        upper += step / 4  # Long waits are not only more frequent but longer: the variance grows as μ^1.5.
+    return np.minimum(np.maximum(lower, 0.0), estimate), np.maximum(upper, estimate)
 
 
 def dispersion(centre: Floats, spread: Spread, event: float, bounded: bool) -> Floats:

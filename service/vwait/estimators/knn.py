@@ -18,6 +18,7 @@ from vwait.estimators.knn_bootstrap import Rows, knn_curve, mostly_distant, near
 from vwait.estimators.knn_errors import ErrorCurve
 from vwait.estimators.options import Parameters, Tuning
 from vwait.estimators.resampling import Resamples
+from vwait.estimators.row_fits import centred_on, smooth_rows
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Method, Setting, Smoothed, Smoother, Weights, plain_spread
 
@@ -53,11 +54,13 @@ class NearestNeighbours(Smoother):
         counts = np.empty((sample.units, 0), np.uint8) if resamples is None else resamples.counts
         scaled = np.empty((len(times), counts.shape[1]), np.float32)
         rows = Rows(sample.time, sample.response, sample.unit)
-        estimate, std_error, units, neighbours, scale = knn_curve(rows, times, self.k, counts, scaled)
+        estimate, std_error, units, neighbours, scale, radius = knn_curve(rows, times, self.k, counts, scaled)
         if resamples is None:
             return Smoothed(estimate)
         spread = plain_spread(estimate, std_error, units, neighbours)
-        return Smoothed(estimate, std_error, spread, lambda: scaled * scale[:, None])
+        plain = Smoothed(estimate, std_error, spread, lambda: scaled * scale[:, None])
+        # The mean is biased at slopes, peaks and edges, so its interval rests on a parabola through the same rows.
+        return centred_on(plain, smooth_rows(sample, times, radius * (1 + 1e-9) + 1e-150, 2, resamples, flat=True))
 
 
 def check_k(sample: Sample, knobs: Parameters) -> None:

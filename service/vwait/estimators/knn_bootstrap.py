@@ -64,11 +64,11 @@ def mostly_distant(time: Floats, times: Floats, k: int) -> Flags:
 
 @kernel
 def knn_curve(rows: Rows, times: Floats, k: int, counts: NDArray[np.uint8], deviations: Singles) -> Floats:
-    """Rows of estimate, standard error, effective units, effective rows, and the scale of `deviations`.
+    """Rows of estimate, standard error, effective units, effective rows, the scale of `deviations`, and radius.
 
     `deviations` (times x resamples) is filled in. With no resamples, only the estimate means anything.
     """
-    answers = np.zeros((5, len(times)))
+    answers = np.zeros((6, len(times)))
     shares = np.zeros(len(counts))
     for index in range(len(times)):
         outer_start, inner_start, inner_stop, outer_stop = nearest(rows.time, times[index], k)
@@ -88,6 +88,7 @@ def knn_curve(rows: Rows, times: Floats, k: int, counts: NDArray[np.uint8], devi
             concentration += share * share
         answers[0, index], answers[2, index], answers[4, index] = estimate, 1 / concentration, scale
         answers[3, index] = k * k / (inner + tied_weight * (k - inner))
+        answers[5, index] = max(times[index] - rows.time[outer_start], rows.time[outer_stop - 1] - times[index])
         if counts.shape[1]:
             _resample(rows, (times[index], estimate, scale), k, counts, deviations[index])
             answers[1, index] = scale * _deviation(deviations[index])

@@ -18,8 +18,9 @@ from vwait.estimators.knn_bootstrap import nearest
 from vwait.estimators.options import Parameters, Tuning
 from vwait.estimators.polynomials import left_out_fits, point_weights, reach
 from vwait.estimators.resampling import Resamples
+from vwait.estimators.row_fits import centred_on, smooth_rows
 from vwait.estimators.sample import Sample
-from vwait.estimators.smoother import NO_WEIGHTS, Method, Setting, Smoothed, Smoother, Weights, from_influence
+from vwait.estimators.smoother import NO_WEIGHTS, Method, Setting, Smoothed, Smoother, Weights
 
 MOST_FOLDS = 128
 # Where arrivals are sparse, a tuned bandwidth is widened to this multiple of the distance to so many rows.
@@ -57,37 +58,11 @@ class LocalPolynomial(Smoother):
         return 0.5 if self.degree == 2 else 1.0
 
     def smooth(self, times: Floats, resamples: Resamples | None) -> Smoothed:
+        widths = np.array([self._width(t) for t in times.tolist()])
+        plain = smooth_rows(self.sample, times, widths, self.degree, resamples)
         if resamples is None:
-            return Smoothed(np.array([self._mean(self.weights(float(t))) for t in times]))
-        plain = self._smooth(times, resamples, 1.0, self.degree)
-        finer = self._smooth(times, resamples, self._narrowing(), 2)
-        assert plain.spread is not None and finer.spread is not None
-        spread = plain.spread._make(np.where(np.isfinite(finer.spread.error), finer.spread, plain.spread))
-        return plain._replace(spread=spread)
-
-    def _mean(self, weights: Weights) -> float:
-        return float((weights.values * self.sample.response[weights.rows]).sum()) if len(weights.values) else np.nan
-
-    def _smooth(self, times: Floats, resamples: Resamples, narrowing: float, degree: int) -> Smoothed:
-        sample = self.sample
-        estimate, rows = np.full((2, len(times)), np.nan)
-        influence, shares = np.full((2, len(times), sample.units), np.nan)
-        for index, t in enumerate(times.tolist()):
-            chosen, weights = window = self._window(t, narrowing * self._width(t), degree)
-            if len(weights):
-                unit, estimate[index], rows[index] = sample.unit[chosen], self._mean(window), 1 / (weights**2).sum()
-                residuals = _detrended(sample.time[chosen] - t, sample.response[chosen] - estimate[index], weights)
-                influence[index] = np.bincount(unit, weights * residuals, sample.units)
-                shares[index] = np.bincount(unit, weights, sample.units)
-        return from_influence(estimate, influence, 1 / np.square(shares).sum(axis=1), rows, resamples)
-
-
-def _detrended(offsets: Floats, residuals: Floats, weights: Floats) -> Floats:
-    """A slope within the window is not noise."""
-    masses = np.abs(weights)
-    offsets = offsets - (weights * offsets).sum()
-    spread = (masses * offsets**2).sum()
-    return residuals - offsets * ((masses * offsets * residuals).sum() / spread if spread > 0 else 0.0)
+            return plain
+        return centred_on(plain, smooth_rows(self.sample, times, self._narrowing() * widths, 2, resamples))
 
 
 def tune(sample: Sample, tuning: Tuning, progress: Progress) -> Fit:

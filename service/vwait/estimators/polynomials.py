@@ -4,6 +4,7 @@ import numpy as np
 
 from vwait.core.arrays import Floats
 from vwait.core.kernels import kernel
+from vwait.estimators.knn_bootstrap import Rows
 
 # A slope or a curvature that would raise the variance by more than this factor is damped: it is an extrapolation.
 MOST_INFLATION = 12.0
@@ -42,6 +43,41 @@ def point_weights(time: Floats, rows: Floats, t: float, bandwidth: float, degree
         x = (time[index] - t) / bandwidth
         weights[index] *= a + x * (b + x * c)
     return True
+
+
+@kernel(fastmath=FAST)
+def fit_rows(rows: Rows, times: Floats, widths: Floats, degree: int, flat: bool, by_unit: Floats) -> Floats:
+    """The fit at each time and its effective rows, or NaN. `flat` weighs the rows within a width alike.
+
+    `by_unit` (2 x times x units, zero at first) receives each unit's weighted residuals, and its share of the kernel.
+    """
+    fits = np.full((2, len(times)), np.nan)
+    for index in range(len(times)):
+        t, scale, taper = times[index], 1 / widths[index], 0.0 if flat else 1.0
+        first = np.searchsorted(rows.time, t - widths[index])
+        last = np.searchsorted(rows.time, t + widths[index], side="right")
+        time, response, unit = rows.time[first:last], rows.response[first:last], rows.unit[first:last]
+        m0 = m1 = m2 = m3 = m4 = y0 = y1 = y2 = 0.0
+        for row in range(len(time)):
+            x, y = (time[row] - t) * scale, response[row] - response[0]
+            mass = max(1 - taper * x * x, 0.0) ** 2
+            m0, m1, m2, m3, m4 = m0 + mass, m1 + mass * x, m2 + mass * x**2, m3 + mass * x**3, m4 + mass * x**4
+            y0, y1, y2 = y0 + mass * y, y1 + mass * y * x, y2 + mass * y * x**2
+        if m0 == 0:
+            continue
+        a, b, c = _coefficients((m0, m1, m2, m3, m4), degree)  # type: ignore[arg-type]
+        level, spread = response[0] + a * y0 + b * y1 + c * y2, m2 - m1 * m1 / m0
+        slope = (y1 - y0 * m1 / m0) / spread if degree and spread > 1e-9 * m0 else 0.0  # A trend is not noise.
+        influence, shares, squares = by_unit[0, index], by_unit[1, index], 0.0
+        for row in range(len(time)):
+            x = (time[row] - t) * scale
+            mass = max(1 - taper * x * x, 0.0) ** 2
+            weight = mass * (a + x * (b + x * c))
+            influence[unit[row]] += weight * (response[row] - level - slope * x)
+            shares[unit[row]] += mass / m0
+            squares += weight * weight
+        fits[0, index], fits[1, index] = level, 1 / squares
+    return fits
 
 
 @kernel

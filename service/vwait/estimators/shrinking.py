@@ -1,15 +1,27 @@
 """How much of each detail to keep: its signal over its signal plus noise."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from vwait.core.arrays import Floats
 from vwait.estimators.scales import Details, Scales
 
-# The model of the whole curve: from one scale to the next finer, signal over noise falls by this factor, below a cap.
-DECAY, MOST_SIGNAL = 16.0, 80.0
-# The scale at which signal equals noise is unknown. Its prior is a Laplace law about this scale.
-USUAL_SCALE, PRIOR_RATE = 4.9, 2.0
-MOST_FREEDOM = 40.0
+
+class Shape(NamedTuple):
+    """A kind of curve. The scale at which its signal equals the noise is unknown, with a Laplace prior."""
+
+    odds: float
+    decay: float  # the factor by which signal over noise falls from one scale to the next finer
+    usual_scale: float
+    prior_rate: float
+
+
+# Queue models give smooth curves; real days, with their shifts and breaks, give rough ones.
+SHAPES = (Shape(1.0, 16.0, 4.9, 2.0), Shape(0.2, 2.5, 5.5, 1.0))
+MOST_SIGNAL = 80.0
+# The noise is itself estimated, so a scale's evidence is capped, and a slight excess over the noise is none.
+MOST_FREEDOM, SLACK = 150.0, 1.1
 GAIN = 1.1  # Neighbouring details overlap, so one that is kept also mends a little of those that are not.
 # A detail is kept locally where its energy passes its noise by this factor, in a window of so many bandwidths.
 LOCAL_TESTS = ((0.5, 9.0), (1.5, 8.0))
@@ -44,8 +56,8 @@ def _overall_shares(ratios: Floats, spans: Floats) -> Floats:
     scale = np.arange(len(ratios))
     freedom = 1 / (1 / (1.3 * spans + 1e-9) + 1 / MOST_FREEDOM)
     crossings = np.arange(-2, len(ratios) + 1, 0.5)
-    signal = 1 / (DECAY ** (scale - crossings[:, None]) + 1 / MOST_SIGNAL)
-    misfit = (freedom * (np.log1p(signal) + ratios / 1.05 / (1 + signal))).sum(axis=1) / 2
-    misfit += PRIOR_RATE * np.abs(crossings - USUAL_SCALE)
+    signal = np.vstack([1 / (shape.decay ** (scale - crossings[:, None]) + 1 / MOST_SIGNAL) for shape in SHAPES])
+    misfit = (freedom * (np.log1p(signal) + ratios / SLACK / (1 + signal))).sum(axis=1) / 2
+    misfit += np.hstack([rate * np.abs(crossings - usual) - np.log(odds * rate) for odds, _, usual, rate in SHAPES])
     belief = np.exp(misfit.min() - misfit)
     return (belief[:, None] * signal / (1 + signal)).sum(axis=0) / belief.sum()

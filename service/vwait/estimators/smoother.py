@@ -132,7 +132,8 @@ def with_shared_error(smoothed: Smoothed, influence: Floats, resamples: Resample
     both = from_deviations(smoothed.estimate, smoothed.deviations() + resamples.totals(influence), *spread[2:])
     assert both.std_error is not None
     added = (both.std_error**2 - smoothed.std_error**2) * spread.units / np.maximum(spread.units - 1, 0.5)
-    return both._replace(spread=spread._replace(error=np.sqrt(np.maximum(spread.error**2 + added, 0.0))))
+    error = np.sqrt(np.maximum(spread.error**2 + added, 0.0))
+    return both._replace(spread=spread._replace(error=error), centre_deviations=smoothed.centre_deviations)
 
 
 class Setting(NamedTuple):

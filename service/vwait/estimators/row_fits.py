@@ -1,0 +1,35 @@
+"""Polynomials fitted to the rows near each time, as estimates and as less biased centres for intervals."""
+
+import numpy as np
+
+from vwait.core.arrays import Floats
+from vwait.estimators.knn_bootstrap import Rows
+from vwait.estimators.polynomials import fit_rows
+from vwait.estimators.resampling import Resamples
+from vwait.estimators.sample import Sample
+from vwait.estimators.smoother import Smoothed, from_influence
+
+FEWEST_FOR_RESIDUALS = 4.0  # effective rows
+
+
+def smooth_rows(
+    sample: Sample, times: Floats, widths: Floats, degree: int, resamples: Resamples | None, *, flat: bool = False
+) -> Smoothed:
+    by_unit = np.zeros((2, len(times), sample.units))
+    estimate, rows = fit_rows(Rows(sample.time, sample.response, sample.unit), times, widths, degree, flat, by_unit)
+    if resamples is None:
+        return Smoothed(estimate)
+    units = 1 / np.maximum(np.einsum("tu,tu->t", by_unit[1], by_unit[1]), 1e-300)
+    return from_influence(estimate, by_unit[0], np.where(np.isnan(rows), np.nan, units), rows, resamples)
+
+
+def centred_on(plain: Smoothed, finer: Smoothed) -> Smoothed:
+    """`plain`, with intervals that rest on `finer` wherever that has rows enough to show its error."""
+    assert plain.spread is not None and finer.spread is not None
+    deviations, finer_deviations = plain.deviations, finer.deviations
+    assert deviations is not None and finer_deviations is not None
+    usable = np.isfinite(finer.spread.error) & (finer.spread.rows >= FEWEST_FOR_RESIDUALS)
+    return plain._replace(
+        spread=plain.spread._make(np.where(usable, finer.spread, plain.spread)),
+        centre_deviations=lambda: np.where(usable[:, None], finer_deviations(), deviations()),
+    )
