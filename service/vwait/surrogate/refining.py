@@ -83,7 +83,7 @@ def refine(old: Surrogate, request: RefinementRequest, progress: Progress = no_p
     )
     work, report = training.SCORING_WORK * effort, stage(progress, 0.7, 0.8)
     fresh = _simulate_chosen(old, request, SCORING_TIMES, work, random[Stream.CHOSEN_SCORE], report)
-    # The general score keeps its seed and is never rougher than before, so that it can be compared.
+    # However small the refinement, the general score is never rougher than it was.
     simulated = training.held_out(*plan, min(total, 10), generator(past.seed, Stream.SCORE), stage(progress, 0.8, 1))
     changes = {"effort": total, "refinements": number, **training.scores(system, links, weights, simulated)}
     learnt = chosen._replace(truths=np.maximum(links.answers(weights, chosen.inputs, chosen.guesses), 0.0))

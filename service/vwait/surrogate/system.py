@@ -46,7 +46,7 @@ class System(Schema):
                 f"the mean service time must lie between {SERVICE_RANGE[0]:g} and {SERVICE_RANGE[1]:g}: choose another "
                 "unit of time"
             )
-        if not LOAD_RANGE[0] <= self.max_rate / self.capacity <= LOAD_RANGE[1]:
+        if not LOAD_RANGE[0] <= round(self.max_rate / self.capacity, 9) <= LOAD_RANGE[1]:
             raise ValueError(
                 f"`max_rate` ({self.max_rate:g}) must be {LOAD_RANGE[0]:g} to {LOAD_RANGE[1]:g} times what the servers "
                 f"can handle ({self.capacity:g} per unit of time): check that rates and durations share one unit"
