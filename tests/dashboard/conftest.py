@@ -6,6 +6,7 @@ from tests.live import PATIENCE, Server
 from vwait.settings import Settings
 from vwait.store.database import Database
 from vwait.store.keys import create_key
+from vwait.store.migrating import migrate_tables
 
 
 @pytest.fixture(scope="package")
@@ -50,8 +51,11 @@ def calls(server):
 @pytest.fixture(scope="package")
 def guarded_server(tmp_path_factory):
     """It has no worker, and needs one of its `keys`, which are by scope."""
-    with Server(tmp_path_factory.mktemp("guarded"), require_keys=True, workers=0) as server:
-        with Database(Settings(data_dir=server.settings["data_dir"], database_url=None)).write() as connection:
-            server.keys = {scope: create_key(connection, scope, scope)[1] for scope in ("read", "write")}
-        server.client.headers["authorization"] = f"Bearer {server.keys['write']}"
+    folder = tmp_path_factory.mktemp("guarded")
+    migrate_tables(database := Database(Settings(data_dir=folder, database_url=None)))
+    with database.write() as connection:
+        keys = {scope: create_key(connection, scope, scope)[1] for scope in ("read", "write")}
+    with Server(folder, data_dir=folder, require_keys=True, workers=0) as server:
+        server.keys = keys
+        server.client.headers["authorization"] = f"Bearer {keys['write']}"
         yield server
