@@ -1,9 +1,9 @@
 """How often the 95% intervals of the papers' methods, of averages and of differences hold the exact value, and how near
-a forecast of replications comes. Coverage is over 12 times spread through the day (8 intervals for averages) and 60
-fresh datasets for a method, 200 for the rest; control variates are off. `bucket` and the clusterings claim only the
+a forecast of replications comes. Coverage is over 12 times spread through the day (8 intervals for averages) and 30
+fresh datasets for a method, 100 for the rest; control variates are off. `bucket` and the clusterings claim only the
 mean of their bucket or cluster, and warn of that: their rows show how often it holds the value at the time itself. A
-difference is between a model and the same with service 10% faster. A forecast asks a pilot for half its widest
-interval; the count that it names is then run afresh.
+difference is between a model and the same with service 10% faster. A forecast asks each of 10 pilots for half its
+widest interval; the count that it names is then run afresh.
 """
 
 import numpy as np
@@ -13,7 +13,8 @@ from benchmarks.support import table
 from tests.queues.reference import EXACT, reference_model
 from vwait.estimators import fit, prepare
 from vwait.estimators.averages import AverageQuery, average
-from vwait.estimators.differences import DifferenceQuery, Side, difference
+from vwait.estimators.differences import DifferenceQuery, difference
+from vwait.estimators.pairing import Side
 from vwait.estimators.precision import PrecisionQuery, precision
 from vwait.queues import QueueModel, WaitQuestion, exact_curves
 
@@ -22,7 +23,7 @@ NAMES = ("e2-small", "m-sine", "impatient")
 CASES = [(name, replications) for name in NAMES for replications in (10, 100)]
 HEADER = [f"{name}, {replications}" for name, replications in CASES]
 METHODS = ("k_of_1nn", "window", "adaptive_knn", "bucket", "mean_shift")
-DATASETS, METHOD_DATASETS, PILOTS, RESAMPLES = 200, 60, 30, 400
+DATASETS, METHOD_DATASETS, PILOTS, RESAMPLES = 100, 30, 10, 400
 
 
 def times_of(name: str) -> np.ndarray:
@@ -53,8 +54,8 @@ def of_methods(name: str, replications: int) -> dict[str, str]:
     patience = 1 / model["patience"]["mean"] if "patience" in model else 0
     wait = sum(1 / (model["servers"] / model["service"]["mean"] + ahead * patience) for ahead in range(3))
     options = {"given": {"queue_length": 2}, "resamples": RESAMPLES}
-    curves = [tuned_curve(traces, later, **options)[0] for traces in all_traces[: METHOD_DATASETS // 2]]
-    return found | {"`knn` given a queue of 2 (busy times, 30 datasets)": coverage(curves, np.array(wait))}
+    curves = [tuned_curve(traces, later, **options)[0] for traces in all_traces]
+    return found | {"`knn` given a queue of 2 (busy times)": coverage(curves, np.array(wait))}
 
 
 def of_averages(name: str, replications: int) -> dict[str, str]:
@@ -101,23 +102,22 @@ def of_differences(name: str, replications: int) -> dict[str, str]:
 def of_forecasts(name: str, replications: int) -> dict[str, str]:
     times, reached = times_of(name), []
 
-    def widest(traces) -> float:
-        return (
-            np.nanmax(np.diff(columns(tuned_curve(traces, times, resamples=RESAMPLES)[0], "lower", "upper"), axis=0))
-            / 2
-        )
+    def widest(traces):
+        curve, tuned = tuned_curve(traces, times, resamples=RESAMPLES)
+        return np.nanmax(np.diff(columns(curve, "lower", "upper"), axis=0)) / 2, tuned
 
     for number, pilot in enumerate(datasets(name, replications, PILOTS)):
-        query = PrecisionQuery(at=times.tolist(), half_width=widest(pilot) / 2, resamples=RESAMPLES)
-        needed = precision(prepare(pilot, query.selection()), query, None).replications_needed
-        reached.append(widest(next(datasets(name, needed, 1, first=1000 + number))) / query.half_width)
+        width, tuned = widest(pilot)
+        query = PrecisionQuery(at=times.tolist(), half_width=width / 2, resamples=RESAMPLES)
+        needed = precision(prepare(pilot, query.selection()), query, tuned).replications_needed
+        reached.append(widest(next(datasets(name, needed, 1, first=1000 + number)))[0] / query.half_width)
     low, middle, high = np.quantile(reached, [0.1, 0.5, 0.9])
     return {"Forecast: width reached / wanted (10% to 90%)": f"{middle:.2f} ({low:.2f} to {high:.2f})"}
 
 
-def run(studies=(of_methods, of_averages, of_differences, of_forecasts)) -> str:
+def run() -> str:
     rows = []
-    for study in studies:
+    for study in (of_methods, of_averages, of_differences, of_forecasts):
         found = [study(*case) for case in CASES]
         rows += [[label, *(each[label] for each in found)] for label in found[0]]
     return table(["Model, replications", *HEADER], rows)

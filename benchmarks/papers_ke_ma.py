@@ -1,7 +1,7 @@
 """Tables 3 and 4 of Ke and Ma (2025), on their two files of 100 replications (`E2_pairs.csv` and `H2_pairs.csv` of
 github.com/mazihao-nju/knn, which are not part of this project). What they call squared bias is the squared error of one
 curve against the exact one, over 600 evenly spaced times; theirs is their EMSE less their variance. One file is one
-draw, so the same error is also averaged over 40 fresh datasets of each model. Their forest was trained against the
+draw, so the same error is also averaged over 20 fresh datasets of each model. Their forest was trained against the
 exact curve on the replications that it was scored on; ours is not. Table 4 is the cross-validated error of `kde_mode`
 on the E2 file, with bandwidths in standard deviations of the arrival times.
 """
@@ -16,7 +16,7 @@ from tests.shared_files import SHARED
 from vwait.estimators import FitRequest, fit
 
 TITLE = "Findings of Ke and Ma"
-DATASETS = 40
+DATASETS = 20
 MODELS = {"e2": reference_model("e2-small"), "h2": reference_model("h2-small")}
 # A label, the method, whether it is given the model, and their squared bias on E2 and H2.
 ROWS = [

@@ -12,7 +12,8 @@ from vwait.core.errors import InputError
 from vwait.estimators import FitRequest, fit, prepare
 from vwait.estimators.averages import AverageQuery, average
 from vwait.estimators.comparing import ComparisonRequest, compare
-from vwait.estimators.differences import DifferenceQuery, Side, difference
+from vwait.estimators.differences import DifferenceQuery, difference
+from vwait.estimators.pairing import Side
 from vwait.estimators.precision import PrecisionQuery, precision, replications_for
 from vwait.queues import QueueModel, TraceSimulationRequest, simulate_traces
 from vwait.traces import Clock, sort_records
@@ -76,6 +77,7 @@ def test_averages_take_clock_times_and_cut_the_last_interval_at_stop():
     traces = make_traces([0] * 5 + [1] * 5, 3600 * hours, np.arange(10), clock=Clock(period="day"))
     answer = averaged(traces, interval=1800, start="09:00", stop="09:45")
     assert [(point.stop, point.customers) for point in answer.points] == [(9.5 * 3600, 4), (9.75 * 3600, 2)]
+    assert averaged(traces, interval=1e15, stop="09:00").points[0].customers == 2
     assert codes(averaged(traces, start="12:00")) == ["no_arrivals"]
     with pytest.raises(InputError, match="in seconds"):
         averaged(traces, interval=0.01)
@@ -92,7 +94,9 @@ def test_a_paired_difference_is_the_paired_t_interval_and_an_unpaired_one_is_not
     point = paired.points[0]
     assert point.estimate == pytest.approx(np.mean(after - before))
     assert point.correlation == pytest.approx(np.corrcoef(after, before)[0, 1], abs=0.005)
-    assert (point.lower, point.upper) == pytest.approx(stats.ttest_rel(after, before).confidence_interval(), abs=0.03)
+    textbook = stats.ttest_rel(after, before).confidence_interval()
+    assert point.lower == pytest.approx(textbook.low, abs=0.03)
+    assert textbook.high < point.upper < textbook.high + 0.15  # The arm away from zero allows for skew.
     welch = stats.ttest_ind(after, before, equal_var=False).confidence_interval()
     for apart in (
         subtract(levels(after), levels(before), paired=False, **WHOLE_DAY),
@@ -118,6 +122,7 @@ def test_a_dataset_does_not_differ_from_itself_and_a_band_is_wider_than_the_inte
     assert np.abs([column(same, name) for name in ("estimate", "lower", "upper")]).max() < 1e-6
     answer = subtract(traces, other, band=True, points=20, statistic="quantile", q=0.8)
     assert codes(answer) == []
+    assert codes(same) == ["few_replications"]
     assert (column(answer, "band_lower") < column(answer, "lower")).all()
     assert (column(answer, "band_lower") < 0).all()
     assert (column(answer, "band_upper") > 0).all()

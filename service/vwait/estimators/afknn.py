@@ -98,7 +98,7 @@ def tune(sample: Sample, tuning: Tuning, progress: Progress) -> Fit:
     inputs, targets = [], []
     for number, lesson in enumerate(lessons):
         time = lesson.sample.time
-        anchors = time[np.linspace(0, len(time) - 1, min(len(time), MOST_KNOTS)).astype(int)]
+        anchors = time[np.linspace(0, len(time) - 1, min(len(time), choice.most_knots)).astype(int)]
         inputs.append(features(lesson.sample, anchors))
         part = stage(stage(progress, 0.6, 0.9), number / len(lessons), (number + 1) / len(lessons))
         targets.append(np.log(labels(lesson, anchors, choice.ks, part)))

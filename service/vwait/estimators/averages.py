@@ -11,13 +11,13 @@ from vwait.core.progress import Progress, no_progress
 from vwait.core.schema import Notice, Schema
 from vwait.core.times import MAX_TIMES
 from vwait.estimators import doubts
-from vwait.estimators.buckets import SLACK
 from vwait.estimators.estimating import check, curve_columns
 from vwait.estimators.options import Question, Statistic
 from vwait.estimators.ranges import range_weights
 from vwait.estimators.requests import EstimateQuery, Time
+from vwait.estimators.resampling import Resamples
 from vwait.estimators.sample import Sample
-from vwait.estimators.smoother import Smoother, Weights
+from vwait.estimators.smoother import Smoothed, Smoother, Weights, with_shared_error
 from vwait.traces.clock import parse_time
 
 
@@ -60,22 +60,36 @@ class Averages(Schema):
 
 
 class _IntervalMean(Smoother):
+    """An interval is asked for by the time of any of its rows."""
+
+    counts_shared_error = True
+
     def __init__(self, sample: Sample, bounds: Integers) -> None:
         super().__init__(sample, {})
         self.bounds = bounds
 
-    def weights(self, t: float) -> Weights:
-        """`t` is the time of one of the interval's rows."""
+    def _rows(self, t: float) -> tuple[int, int]:
         index = self.bounds.searchsorted(self.sample.time.searchsorted(t), side="right")
-        return range_weights(int(self.bounds[index - 1]), int(self.bounds[index]))
+        return int(self.bounds[index - 1]), int(self.bounds[index])
+
+    def weights(self, t: float) -> Weights:
+        return range_weights(*self._rows(t))
+
+    def smooth(self, times: Floats, resamples: Resamples | None) -> Smoothed:
+        smoothed, shared = super().smooth(times, resamples), self.sample.shared_error
+        if resamples is None or shared is None:
+            return smoothed
+        spread_out = [np.linspace(start, stop - 1, 33).astype(int) for start, stop in map(self._rows, times)]
+        influence = np.array([shared.at(self.sample.time[rows]).mean(axis=0) for rows in spread_out])
+        return with_shared_error(smoothed, influence, resamples)
 
 
-def _edges(sample: Sample, query: AverageQuery) -> Floats:
-    first, last = sample.span
+def _edges(sample: Sample, query: AverageQuery, slack: float) -> Floats:
+    first, last = (time + slack for time in sample.span)
     length = query.interval
     start, stop = (None if time is None else parse_time(time, sample.clock) for time in (query.start, query.stop))
     if start is None:
-        start = first if length is None else length * float(np.floor(first / length + SLACK))
+        start = first if length is None else length * float(np.floor(first / length))
     if stop is not None and stop <= start:
         raise InputError(f"`stop` ({stop:g}) is not after the start ({start:g}): give a later `stop`.")
     if length is None:
@@ -87,14 +101,16 @@ def _edges(sample: Sample, query: AverageQuery) -> Floats:
             "clock times it is in seconds), or narrow `start` and `stop`.",
             code="too_much_work",
         )
-    count = math.floor(lengths + SLACK) + 1 if stop is None else max(1, math.ceil(lengths - SLACK))
+    count = math.floor(lengths) + 1 if stop is None else max(1, math.ceil(lengths - 1e-9))
     edges = start + length * np.arange(count + 1, dtype=np.float64)
     return edges if stop is None else np.append(edges[:-1], stop)
 
 
 def average(sample: Sample, query: AverageQuery, progress: Progress = no_progress) -> Averages:
-    edges = _edges(sample, query)
-    bounds = sample.time.searchsorted(edges - SLACK * (query.interval or 0.0))
+    # Rounding must not put 0.3 before the interval that starts at 3 x 0.1.
+    slack = 4e-15 * max(map(abs, sample.span)) if query.interval else 0.0
+    edges = _edges(sample, query, slack)
+    bounds = sample.time.searchsorted(edges - slack)
     customers = np.diff(bounds)
     held, smoother = customers > 0, _IntervalMean(sample, bounds)
     columns = np.full((4, len(customers)), np.nan)

@@ -1,33 +1,31 @@
-"""The difference between two curves, with its interval.
+"""The difference between two curves, with its interval."""
 
-Replications with the same label are resampled together. Where they share random numbers, the noise that they share
-cancels. Where they do not, the pairing does no harm, so nobody has to say which is the case.
-"""
-
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from vwait.core.arrays import Floats, Integers, nullable
+from vwait.core.arrays import Floats, nullable
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, no_progress, stage
 from vwait.core.schema import Notice, Schema
-from vwait.estimators.answers import Curve, Fit
-from vwait.estimators.estimating import build_smoother, estimate, query_times, smooth_batches
-from vwait.estimators.intervals import band_level, largest_deviations, student
+from vwait.estimators.answers import Curve
+from vwait.estimators.estimating import build_smoother, estimate, query_times
+from vwait.estimators.intervals import band_level, student
 from vwait.estimators.options import Filters, MethodName, Parameters, Statistic
+from vwait.estimators.pairing import Side, combined, difference_limits, joint_resamples, joint_spread, paired_units
 from vwait.estimators.requests import EstimateQuery
-from vwait.estimators.resampling import Resamples
 from vwait.estimators.sample import Sample
-from vwait.estimators.smoother import Smoother
 
-BATCH_DRAWS = 1_000_000
 UNPAIRABLE = Notice(
     code="not_paired",
     message="With over 1,000 replications, pairing needs both sides to begin with the same ones. They were taken as "
     "independent, so the intervals are too wide if they share random numbers.",
+)
+FEW_PAIRS = Notice(
+    code="few_replications",
+    message="A paired difference comes mostly from the few worst runs, and under 30 pairs may well have missed them: "
+    "it can be larger than the interval or band allows. Add replications.",
 )
 
 
@@ -72,18 +70,12 @@ class Difference(Schema):
     points: list[DifferencePoint]
 
 
-class Side(NamedTuple):
-    sample: Sample
-    labels: Sequence[str]  # of the sample's replications
-    fit: Fit | None
-
-
 def common_times(sample: Sample, baseline: Sample, query: DifferenceQuery) -> Floats:
     """By default, those that both sides cover."""
-    periods = [each.clock.period if each.clock else "plain number" for each in (sample, baseline)]
+    periods = [f"clock times by {each.clock.period}" if each.clock else "plain numbers" for each in (sample, baseline)]
     if periods[0] != periods[1]:
         raise InputError(
-            f"The dataset's times are {periods[0]}s and the baseline's {periods[1]}s, so they cannot be compared: "
+            f"The dataset's times are {periods[0]} and the baseline's {periods[1]}, so they cannot be compared: "
             "upload both with the same `period`."
         )
     start, stop = max(sample.time[0], baseline.time[0]), min(sample.time[-1], baseline.time[-1])
@@ -92,62 +84,12 @@ def common_times(sample: Sample, baseline: Sample, query: DifferenceQuery) -> Fl
     return query_times(sample, query)
 
 
-def _paired_units(side: Side, baseline: Side) -> tuple[int, Integers | None]:
-    """How many labels the sides share, and the pairs of their units that hold them, unless those are tangled."""
-    numbers = {label: number for number, label in enumerate(side.labels)}
-    shared = [(numbers[label], number) for number, label in enumerate(baseline.labels) if label in numbers]
-    pairs = np.unique(np.array(shared, int).reshape(-1, 2) % [side.sample.units, baseline.sample.units], axis=0)
-    return len(shared), pairs if len(set(pairs[:, 0])) == len(set(pairs[:, 1])) == len(pairs) else None
-
-
-def _joint_resamples(units: tuple[int, int], pairs: Integers, query: EstimateQuery) -> list[Resamples]:
-    """The pairs, and each side's other units, are drawn apart, so that each side keeps its size."""
-    sides = [Resamples(count, query.resamples, query.seed) for count in units]
-    for number, resamples in enumerate(sides):
-        alone = np.setdiff1d(np.arange(resamples.units), pairs[:, number])
-        for rows, seed in ((pairs[:, number], query.seed), (alone, query.seed + 1 + number)):
-            if len(rows):
-                resamples.counts[rows] = Resamples(len(rows), query.resamples, seed).counts
-    return sides
-
-
-def _joint_spread(
-    smoothers: list[Smoother], resamples: list[Resamples], times: Floats, progress: Progress
-) -> tuple[Floats, Floats]:
-    """The correlation at each time, and each resample's greatest standardised difference over the times."""
-    correlation, greatest = np.zeros(len(times)), np.zeros(resamples[0].count)
-    size = max(1, min(64, BATCH_DRAWS // resamples[0].count))
-    for first in range(0, len(times), size):
-        some, sides = slice(first, first + size), []
-        for smoother, drawn in zip(smoothers, resamples, strict=True):
-            batches = smooth_batches(smoother, times[some], drawn)
-            sides.append(
-                np.vstack([made() for batch in batches if (made := batch.centre_deviations or batch.deviations)])
-            )
-        found = np.isfinite(sides).all(axis=0)
-        deviations, count = (
-            np.where(found, np.array(sides, np.float64), 0.0),
-            np.maximum(found.sum(1, keepdims=True), 1),
-        )
-        one, other = (deviations - deviations.sum(axis=2, keepdims=True) / count) * found
-        with np.errstate(invalid="ignore", divide="ignore"):
-            correlation[some] = (one * other).sum(1) / np.sqrt(np.square(one).sum(1)) / np.sqrt(np.square(other).sum(1))
-        greatest = np.maximum(greatest, largest_deviations(one - other))
-        progress(first / len(times))
-    return np.clip(correlation, -1, 1), greatest
-
-
-def _combined(one: Floats, other: Floats, correlation: Floats) -> Floats:
-    """The spread of a difference, from the spreads of its terms."""
-    return np.sqrt(np.square(one - other) + 2 * (1 - np.nan_to_num(correlation)) * one * other)
-
-
-def _columns(curve: Curve) -> Floats:
-    return np.array([(point.estimate, point.std_error, point.lower, point.upper) for point in curve.points], float).T
+def _warnings(curve: Curve, baseline: Curve) -> list[Notice]:
+    own = [warning for warning in baseline.warnings if warning not in curve.warnings]
+    return [*curve.warnings, *(Notice(code=each.code, message=f"Baseline: {each.message}") for each in own)]
 
 
 def difference(side: Side, baseline: Side, query: DifferenceQuery, progress: Progress = no_progress) -> Difference:
-    """Each side's own interval already allows for its bias, skew and bounds, so the two intervals are combined."""
     times = common_times(side.sample, baseline.sample, query)
     chosen = {"at": times.tolist(), "start": None, "stop": None, "points": None, "band": False}
     asked = list(zip((side, baseline), (each.model_copy(update=chosen) for each in query.sides()), strict=True))
@@ -155,36 +97,29 @@ def difference(side: Side, baseline: Side, query: DifferenceQuery, progress: Pro
         estimate(each.sample, options, each.fit, stage(progress, number / 4, (number + 1) / 4))
         for number, (each, options) in enumerate(asked)
     ]
-    one, other = map(_columns, curves)
-    warnings = list(curves[0].warnings)
-    warnings += [
-        Notice(code=warning.code, message=f"Baseline: {warning.message}")
-        for warning in curves[1].warnings
-        if warning not in curves[0].warnings
-    ]
-    shared, pairs = _paired_units(side, baseline)
+    rows = [[(point.estimate, point.std_error, point.lower, point.upper) for point in each.points] for each in curves]
+    sides, warnings = np.array(rows, float).transpose(0, 2, 1), _warnings(curves[0], curves[1])
+    shared, pairs = paired_units(side, baseline)
     if pairs is None or not query.paired:
         warnings += [UNPAIRABLE] if query.paired else []
         shared, pairs = 0, np.empty((0, 2), int)
-    correlation, widening = np.full(len(times), np.nan), np.nan
-    if (shared or query.band) and (known := np.isfinite(one[1] + other[1])).any():
+    limits, correlation = np.full((4, len(times)), np.nan), np.full(len(times), np.nan)
+    if (known := np.isfinite(sides).all(axis=(0, 1))).any():
         smoothers = [build_smoother(each.sample, options, each.fit) for each, options in asked]
-        resamples = _joint_resamples((side.sample.units, baseline.sample.units), pairs, query)
-        found, greatest = _joint_spread(smoothers, resamples, times[known], stage(progress, 0.5, 1))
-        correlation[known] = found if shared else np.nan
+        units = (side.sample.units, baseline.sample.units)
+        joint = joint_spread(smoothers, joint_resamples(units, pairs, query), times[known], stage(progress, 0.5, 1))
+        if shared:
+            correlation[known] = joint.correlation
+        joint = joint._replace(correlation=correlation[known])
+        limits[:2, known] = difference_limits(sides[:, :, known], joint, 1.0)
         if query.band:
-            freedom = np.array([min(side.sample.units, baseline.sample.units) - 1.0])
-            widening = (student(band_level(greatest, query.level), freedom) / student(query.level, freedom))[0]
-    gap, middle = one[0] - other[0], (one[2] + one[3] - other[2] - other[3]) / 2
-    reach = _combined(one[3] - one[2], other[3] - other[2], correlation) / 2
-    limits = [
-        bound(
-            np.clip(middle + sign * factor * reach, *((-1, 1) if side.sample.is_probability else (None, np.inf))), gap
-        )
-        for factor in (1.0, widening)
-        for sign, bound in ((-1, np.minimum), (1, np.maximum))
-    ]
-    table = np.array([times, gap, _combined(one[1], other[1], correlation), *limits, one[0], other[0], correlation])
+            freedom = np.array([min(units) - 1.0])
+            widening = student(band_level(joint.greatest, query.level), freedom) / student(query.level, freedom)
+            limits[2:, known] = difference_limits(sides[:, :, known], joint, widening[0])
+        warnings += [FEW_PAIRS] if 0 < shared < 30 and np.nan_to_num(joint.correlation).mean() > 0.5 else []
+    limits = np.clip(limits, -1, 1) if side.sample.is_probability else limits
+    values, error = sides[:, 0], combined(sides[0, 1], sides[1, 1], correlation)
+    table = np.array([times, values[0] - values[1], error, *limits, *values, correlation])
     return Difference(
         method=curves[0].method,
         statistic=query.statistic,

@@ -14,7 +14,8 @@ from vwait.estimators.options import MethodName, Tuning
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Setting, Weights
 
-MOST_KNOTS = 600
+MOST_KNOTS, FEWEST_KNOTS = 600, 60
+MOST_STEPS = 300_000_000  # Knots x neighbours. A k so large that this binds cannot follow fine detail anyway.
 MEDIAN_WINDOW = 11
 LEAST_K = 10
 FOLDS = 10
@@ -31,12 +32,11 @@ class LocalChoice:
         least = min(tuning.k_min or LEAST_K, most)
         centre = max(self.global_k, least)
         self.ks = np.unique(np.clip(np.rint(centre * multiples), least, most).astype(np.int64))
-        firsts = np.unique(sample.time.searchsorted(sample.time[:: max(1, centre // ANCHORS_IN_K)]))
+        self.most_knots = int(np.clip(MOST_STEPS // self.ks.sum(), FEWEST_KNOTS, MOST_KNOTS))
+        stride = max(1, min(centre // ANCHORS_IN_K, len(sample) // self.most_knots))
+        firsts = np.unique(sample.time.searchsorted(sample.time[::stride]))
         anchors = np.append(firsts, len(sample))
-        if len(firsts) < MOST_KNOTS:  # Knots need anchors of their own.
-            firsts = np.unique(sample.time.searchsorted(sample.time[:: max(1, len(sample) // MOST_KNOTS)]))
-            anchors = np.append(firsts, len(sample))
-        cuts = np.rint(np.linspace(0, len(firsts), min(len(firsts), MOST_KNOTS) + 1)).astype(int)
+        cuts = np.rint(np.linspace(0, len(firsts), min(len(firsts), self.most_knots) + 1)).astype(int)
         self.bounds = anchors[cuts]
         self.knots = sample.time[(self.bounds[:-1] + self.bounds[1:] - 1) // 2]
         folds = min(FOLDS, self.pool.present)

@@ -7,7 +7,8 @@ from vwait.core.schema import Schema
 from vwait.estimators import EstimateQuery, Fit
 from vwait.estimators.averages import AverageQuery, Averages, average
 from vwait.estimators.comparing import Comparison, ComparisonRequest, compare
-from vwait.estimators.differences import Difference, DifferenceQuery, Side, difference
+from vwait.estimators.differences import Difference, DifferenceQuery, difference
+from vwait.estimators.pairing import Side
 from vwait.estimators.precision import Precision, PrecisionQuery, precision
 from vwait.jobs.task import Context, task
 from vwait.jobs.tasks.estimates import obtain_fit
