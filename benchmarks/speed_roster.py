@@ -1,7 +1,8 @@
 """A day of 48 half hours that needs about 100 servers at its peak, planned for 80% within 20 s in every interval.
 
 Calls arrive at 6 to 24 a minute and take 4 minutes on average. The time is wall-clock with warm kernels, and includes
-the final check and the Erlang C roster. Each roster is then tried on 1,000 fresh simulated days.
+the final check and the Erlang C roster. Each roster is then tried on 1,000 fresh simulated days. The worst of
+48 noisy levels lies about two standard errors below the truth.
 """
 
 import math
@@ -34,8 +35,10 @@ def run() -> str:
         plan = plan_roster(request)
         seconds = time.perf_counter() - started
         worst, error = fresh_worst(request, plan, days=1000)
-        figures = [max(plan.servers.values), f"{plan.server_time / 60:g}", f"{worst:.1%} ± {error:.1%}"]
+        levels = [f"{plan.worst_service_level:.1%}", f"{worst:.1%} ± {error:.1%}"]
+        figures = [max(plan.servers.values), f"{plan.server_time / 60:g}", *levels]
         rows.append(
             [name, plan.engine, *figures, duration(seconds), f"30 s: {verdict(plan.goal_met and seconds <= 30)}"]
         )
-    return table(["Model", "Engine", "Peak servers", "Server-hours", "Worst fresh interval", "Time", "Target"], rows)
+    header = ["Model", "Engine", "Peak servers", "Server-hours", "Worst interval, as planned", "Worst, on fresh days"]
+    return table([*header, "Time", "Target"], rows)

@@ -9,6 +9,7 @@ from vwait.core.errors import InputError
 from vwait.planning import simulated_levels as simulation
 from vwait.planning.roster import check, plan_roster
 from vwait.planning.roster_schema import RosterRequest
+from vwait.queues import QueueModel, WaitQuestion, exact_curves, interval_counts
 
 WAVE = {"type": "sinusoid", "mean": 20, "amplitude": 12, "frequency": 0.7}
 
@@ -134,6 +135,34 @@ def test_simulation_comes_close_to_the_exact_roster_and_sees_rare_arrivals():
     assert truth.min() >= 0.8
     assert levels(answer) == pytest.approx(truth, abs=0.02)
     assert answer.server_time <= plan(steps(rates), 5).server_time + 3
+
+
+def test_regular_arrivals_that_miss_an_interval_do_not_put_it_out_of_reach():
+    fixed = {"type": "deterministic", "mean": 1}
+    answer = plan(0, 6, fixed, model={"arrivals": {"type": "renewal", "rate": 0.5, "interarrival": fixed}})
+    assert answer.goal_met and max(answer.servers.values) == 1
+
+
+def test_a_roster_for_servers_who_finish_their_customer():
+    model = {"shift_end": "finish"}
+    answer = plan(steps([12, 2, 2]), 3, exponential(2), model)
+    staffed = QueueModel(**dict(request(steps([12, 2, 2]), 3, exponential(2), model).model), servers=answer.servers)
+    assert (answer.engine, answer.goal_met) == ("simulation", True)
+    assert interval_counts(staffed, np.arange(4.0), 0.1, replications=20_000, seed=5).level.min() >= 0.8
+
+
+def test_levels_hold_where_the_load_sweeps_past_the_servers_within_an_interval():
+    rate = {"type": "piecewise_linear", "times": [0, 60], "values": [0, 80]}
+    answer = plan(rate, 60, interval=60, threshold=0.25, min_servers=70, max_servers=70)
+    times = (np.arange(600) + 0.5) / 10
+    model = QueueModel(arrivals={"type": "poisson", "rate": rate}, service=exponential(1), servers=70)
+    late = exact_curves(model, times, WaitQuestion(threshold=0.25)).tail_probability
+    assert answer.worst_service_level == pytest.approx(1 - np.average(late, weights=times), abs=1e-5)
+
+
+def test_a_model_with_servers_is_told_to_leave_them_out():
+    with pytest.raises(ValueError, match="leave out `servers`"):
+        request(5, 2, model={"servers": 3})
 
 
 def test_the_roster_does_not_depend_on_threads(monkeypatch):

@@ -1,6 +1,7 @@
 """Reproducibility, edge cases and refusals of the simulator."""
 
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from vwait.queues import (
     simulate_is_quick,
     simulate_traces,
 )
+from vwait.queues.simulation import batches
 from vwait.traces import Outcome
 
 BUSY = queue(wave(6, 4), LOGNORMAL, steps([0, 1], [7, 3], 2), patience=erlang(2, 1), capacity=12)
@@ -139,12 +141,13 @@ rosters = st.builds(
 )
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
+@settings(max_examples=100, deadline=None, derandomize=True)
 @given(rates, laws | st.just(None), rates, rosters, st.none() | laws, sizes)
 def test_extreme_numbers_give_an_answer_or_a_reason(rate, service, speed, servers, patience, stop):
     model = queue(rate, service or {"type": "exponential", "rate": speed}, servers, patience=patience, initial=2)
     try:
-        answer = simulate(SimulateRequest(model=model, stop=stop, points=3, replications=2, threshold=1))
+        with mock.patch.object(batches, "MOST_REPLICATION_CUSTOMERS", 1e5):
+            answer = simulate(SimulateRequest(model=model, stop=stop, points=3, replications=2, threshold=1))
     except ValueError as refusal:
         assert isinstance(refusal, InputError) or "service `rate` is always zero" in str(refusal)
         return

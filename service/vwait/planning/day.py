@@ -53,8 +53,11 @@ class Day:
         self.arrivals = arrivals.reshape(-1, _STEPS).sum(axis=1)
         self.services = services.reshape(-1, _STEPS).sum(axis=1)
         """What one busy server finishes."""
-        self.load = self._unqueued_load(arrivals, services).reshape(-1, _STEPS).mean(axis=1)
+        loads = self._unqueued_load(arrivals, services)
+        self.load = loads[1:].reshape(-1, _STEPS).mean(axis=1)
         """The mean number in service if nobody had to wait, taking service as exponential."""
+        self.sweep = np.abs(np.diff(2 * np.sqrt(loads + 1))).reshape(-1, _STEPS).sum(axis=1)
+        """How far that number travels, in its own standard deviations."""
 
     def _limit(self, name: str, limit: ServerLimit) -> Integers:
         if isinstance(limit, list) and len(limit) != self.count:
@@ -65,7 +68,7 @@ class Day:
         present = [float(self.model.initial)]
         for joining, leaving in zip(arrivals.tolist(), np.maximum(services, 1e-30).tolist(), strict=True):
             present.append(present[-1] * math.exp(-leaving) - joining * math.expm1(-leaving) / leaving)
-        return np.minimum(present[1:], self.model.capacity or math.inf)
+        return np.minimum(present, self.model.capacity or math.inf)
 
     def allowed(self, servers: Floats | Integers) -> Integers:
         return np.clip(np.rint(servers), self.floor, self.ceiling).astype(np.int64)

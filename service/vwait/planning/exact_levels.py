@@ -34,7 +34,7 @@ def exact_engine(day: Day, heartbeat: Callable[[], None]) -> Engine | None:
     phases = phase_model(day.staffed(sample))
     if pieces is None or len(phases.service.rates) > 1 or day.model.shift_end == "finish":
         return None
-    quick, fine = quadrature(day, pieces, 1, 3), quadrature(day, pieces, 3, 5)
+    quick, fine = quadrature(day, pieces, 1, 3), quadrature(day, pieces, 4, 6)
     backlog = np.maximum(day.arrivals - day.ceiling * day.services, 0).sum()
     spread = math.sqrt(day.load.max() + min(backlog, day.model.capacity or backlog) + 4)
     departures_in_wait = day.threshold * day.arrivals.sum() / day.edges[-1]

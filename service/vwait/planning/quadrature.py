@@ -27,14 +27,12 @@ def quadrature(day: Day, pieces: Floats, fineness: int, order: int) -> Quadratur
     Panels are shortest just after a change, and more where the load sweeps through many of its own deviations.
     """
     nodes, weights = np.polynomial.legendre.leggauss(order)
-    swings = np.abs(np.diff(day.load, prepend=day.model.initial, append=day.load[-1]))
-    sweeps = np.maximum(swings[:-1], swings[1:]) / np.sqrt(day.load + 4)
     times, spans, owners = [np.zeros(1)], [np.zeros(1)], [np.zeros(1, np.int64)]
     for start, stop in pairwise(pieces):
         owner = int(np.searchsorted(day.edges, start, side="right")) - 1
         if day.arrivals[owner] == 0 or stop - start < 1e-9 * day.lengths[owner]:
             continue
-        even = fineness * min(1 + int(sweeps[owner] / 2), 30)
+        even = fineness * min(1 + int(day.sweep[owner] / 1.5), 30)
         graded = min(fineness - 1 + round(math.log(2 + day.services[owner] / even, 5)), 8)
         panels = np.append(np.linspace(0, 1, even + 1), 0.2 ** np.arange(1, graded + 1) / even)
         edges = np.unique(np.minimum(start + day.lengths[owner] * panels, stop))

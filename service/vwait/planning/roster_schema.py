@@ -1,8 +1,8 @@
 """The request and answer of roster planning."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, field_validator
 
 from vwait.core.schema import Notice, Schema
 from vwait.planning.quantities import NonNegative, Seed
@@ -41,6 +41,13 @@ class RosterRequest(Schema):
     min_servers: ServerLimit = Field(0, description="A floor: one count, or a count for each interval.")
     max_servers: ServerLimit | None = Field(None, description="A ceiling, in the same form.")
     seed: Seed = Field(0, description="Used where the model must be simulated.")
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _has_no_servers(cls, model: Any) -> Any:
+        if isinstance(model, dict) and "servers" in model:
+            raise ValueError("leave out `servers`, which are to be planned; `min_servers` and `max_servers` bound them")
+        return model
 
 
 class RosterInterval(Schema):

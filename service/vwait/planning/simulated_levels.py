@@ -11,17 +11,20 @@ from vwait.planning.levels import Engine, Gauge, Levels
 from vwait.planning.quadrature import Quadrature, quadrature, threshold_cuts
 from vwait.queues.model import QueueModel
 from vwait.queues.rates import rate_at
-from vwait.queues.simulation.batches import Simulator
+from vwait.queues.simulation.batches import KeptCustomers, Simulator
 from vwait.queues.simulation.levels import interval_counts
 
 TRIAL_WORK = 1e7
 """In the simulator's units, of which a core does about twenty million a second."""
-MOST_TRIAL_WORK = 5e8
-FEWEST_DAYS, MOST_DAYS = 100, 20_000
+MOST_TRIAL_WORK = 2e8
+MOST_KEPT_CUSTOMERS = 5e6
+FEWEST_ROUGH_DAYS, FEWEST_DAYS, MOST_DAYS = 15, 40, 20_000
+AMPLE_LATE_DAYS, CHEAP_SHARE = 1000, 0.2
+"""Beyond this many days' worth of late customers the margin is a fraction of a server, so more must be cheap."""
 FEWEST_ARRIVALS = 10
 ROUGH_SHARE, PROOF_FACTOR = 0.2, 3
 STANDARD_ERRORS = 2.5
-"""The margin. An interval must clear it twice: in the search, and again on fresh random numbers."""
+"""The margin, in the errors of the proof. An interval must clear it in the search, and again on fresh numbers."""
 
 
 def simulated_engine(day: Day, seed: int, heartbeat: Callable[[], None]) -> Engine:
@@ -33,12 +36,16 @@ def simulated_engine(day: Day, seed: int, heartbeat: Callable[[], None]) -> Engi
             "plan its parts one at a time.",
             code="too_much_work",
         )
-    days = int(np.clip(TRIAL_WORK / work, FEWEST_DAYS, MOST_DAYS))
+    ample = max(AMPLE_LATE_DAYS / (1 - day.goal), CHEAP_SHARE * TRIAL_WORK / work)
+    days = int(np.clip(min(TRIAL_WORK / work, ample), FEWEST_DAYS, MOST_DAYS))
     simulator.check(PROOF_FACTOR * days)
     seeds = np.random.SeedSequence(seed).generate_state(2).tolist()
-    observers = _observers(day, int(ROUGH_SHARE * days), seeds[0])
+    rough_days = max(int(ROUGH_SHARE * days), FEWEST_ROUGH_DAYS)
+    observers = _observers(day, rough_days, seeds[0])
 
-    def gauge(replications: int, gauge_seed: int, margin_of: int) -> Gauge:
+    def gauge(replications: int, gauge_seed: int) -> Gauge:
+        kept = KeptCustomers() if replications * simulator.customers <= MOST_KEPT_CUSTOMERS else None
+
         def measure(servers: Integers) -> Levels:
             counts = interval_counts(
                 day.staffed(servers),
@@ -47,6 +54,7 @@ def simulated_engine(day: Day, seed: int, heartbeat: Callable[[], None]) -> Engi
                 replications=replications,
                 seed=gauge_seed,
                 observers=observers.times,
+                kept=kept,
                 progress=lambda _: heartbeat(),
             )
             admitted, on_time = counts.admitted.astype(np.float64), counts.on_time.astype(np.float64)
@@ -54,16 +62,16 @@ def simulated_engine(day: Day, seed: int, heartbeat: Callable[[], None]) -> Engi
                 own = observers.intervals == interval
                 shares = observers.weights[own] / observers.weights[own].sum()
                 admitted[:, interval], on_time[:, interval] = 1, 1 - ~counts.observed_on_time[:, own] @ shares
-            return _levels(day, admitted, on_time, margin_of / replications)
+            return _levels(day, admitted, on_time, PROOF_FACTOR * days / replications)
 
         return measure
 
     spare = float(np.clip(TRIAL_WORK / (work * days), 1, 3))
     return Engine(
         name="simulation",
-        rough=gauge(int(ROUGH_SHARE * days), seeds[0], margin_of=days),
-        search=gauge(days, seeds[0], margin_of=days),
-        proof=gauge(PROOF_FACTOR * days, seeds[1], margin_of=PROOF_FACTOR * days),
+        rough=gauge(rough_days, seeds[0]),
+        search=gauge(days, seeds[0]),
+        proof=gauge(PROOF_FACTOR * days, seeds[1]),
         rough_trials=int(48 * spare),
         trials=int(12 * spare),
         replications=PROOF_FACTOR * days,

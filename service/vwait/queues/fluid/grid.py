@@ -98,10 +98,10 @@ def build_grid(model: QueueModel, step: float, span: float, times: Floats) -> Gr
     edges, work = step * np.arange(steps, dtype=np.float64), model.service_work
     if isinstance(work, laws.ExponentialDistribution):
         done = np.maximum(np.diff(rate_integral(model.service_speed, edges)) / work.mean, 1e-200)
-        stays, carries, in_service = -np.expm1(-done) / done, np.exp(-done), np.ones(1)
+        stays, carries, in_service = np.append(1.0, -np.expm1(-done) / done), np.exp(-done), np.ones(1)
     else:
         lasting = np.diff(_mean_up_to(work, _ages(work, step, steps))) / step
-        stays, carries = np.full(steps - 1, lasting[0]), np.zeros(steps - 1)
+        stays, carries = np.full(steps, lasting[0]), np.zeros(steps - 1)
         in_service = np.maximum(lasting / lasting[0], 1e-200)
     patient = np.empty(0)
     if model.patience:
@@ -111,7 +111,7 @@ def build_grid(model: QueueModel, step: float, span: float, times: Floats) -> Gr
     return Grid(
         arrivals=np.append(float(model.initial), _arrivals(model, edges)),
         servers=rate_at(model.staffing, edges),
-        stays=np.append(1.0, stays),
+        stays=stays,
         carries=np.append(0.0, carries),
         counted=counted,
         in_service=in_service,

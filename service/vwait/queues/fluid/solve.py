@@ -126,7 +126,7 @@ def solve_fluid(request: FluidRequest, progress: Progress = no_progress) -> Flui
     waits = _waits(model, times, step, grid, flow)
     edges, servers = step * np.arange(len(flow.head)), rate_at(model.staffing, times)
     # The amount present is continuous, even where a shift change splits it anew.
-    present = np.interp(times, edges, flow.busy + flow.queued)
+    present = np.interp(times, edges, np.append(model.initial, (flow.busy + flow.queued)[1:]))
     busy = np.minimum(present, servers)
     if not grid.preempts:
         busy = np.maximum(busy, np.interp(times, edges, flow.busy))

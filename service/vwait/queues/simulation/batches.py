@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Annotated, NamedTuple, TypeVar
 
 import numpy as np
@@ -53,6 +54,14 @@ class Batch(NamedTuple):
             return slice(None), replication
         rows = np.flatnonzero(np.arange(len(replication)) >= offsets[replication] + self.streams.initial)
         return rows, replication[rows]
+
+
+@dataclass
+class KeptCustomers:
+    """Spares the drawing in runs that differ only in their servers. The first run fills it, and fixes the batches."""
+
+    batch_size: int = 0
+    by_first: dict[int, Customers] = field(default_factory=dict)
 
 
 def _gap_law(model: QueueModel) -> tuple[Law, Floats, float]:
@@ -124,14 +133,20 @@ class Simulator:
         summarise: Callable[[Batch], Result],
         progress: Progress = no_progress,
         first: int = 0,
+        kept: KeptCustomers | None = None,
     ) -> Iterator[Result]:
         """Summaries of successive batches. Only a few batches are in memory at once."""
         self.check(replications)
         size = max(1, int(BATCH_WORK / self.work))
+        if kept is not None:
+            size = kept.batch_size = kept.batch_size or size
         starts = range(first, first + replications, size)
 
         def one(start: int) -> Result:
-            return summarise(self._batch(start, min(size, starts.stop - start)))
+            streams, drawn = Streams(self.key, start, self.model.initial), kept.by_first if kept else {}
+            if start not in drawn:
+                drawn[start] = self._customers(streams, min(size, starts.stop - start))
+            return summarise(self._batch(streams, drawn[start]))
 
         if self.customers <= MOST_THREADED_CUSTOMERS:
             yield from map_threads(one, starts, progress)
@@ -161,20 +176,26 @@ class Simulator:
                 raise InputError("A burst of arrivals is too large to hold: lower their rate.", code="too_much_work")
             rows *= 2
 
-    def _batch(self, first: int, count: int) -> Batch:
-        streams = Streams(self.key, first, self.model.initial)
+    def _customers(self, streams: Streams, count: int) -> Customers:
         offsets, arrival = self._arrive(streams, count)
         work = self.draw(self.work_law, streams, Purpose.SERVICE, offsets)
         patience = self.draw(self.patience_law, streams, Purpose.PATIENCE, offsets)
-        customers = Customers(offsets, arrival, work, patience, np.empty((count, 0)))
+        return Customers(offsets, arrival, work, patience, np.empty((count, 0)))
+
+    def _batch(self, streams: Streams, customers: Customers) -> Batch:
+        if self.station.preempts and self.station.impatient and len(self.station.shifts.starts) > 1:
+            customers = self._renewed(streams, customers, 8 + int(self.customers / 50))
         while (fates := self.serve(customers)) is None:
             # How many will be sent back to the queue is unknown beforehand. A longer draw begins with the shorter one.
-            each = max(4 * customers.renewed_patience.shape[1], 8 + int(self.customers / 4))
-            if each * count > 2 * MOST_REPLICATION_CUSTOMERS:
-                raise _roster_too_busy()
-            renewed = self.draw(self.patience_law, streams, Purpose.RENEWED_PATIENCE, np.arange(count + 1) * each)
-            customers = customers._replace(renewed_patience=renewed.reshape(count, each))
+            customers = self._renewed(streams, customers, 6 * customers.renewed_patience.shape[1])
         return Batch(streams, customers, fates)
+
+    def _renewed(self, streams: Streams, customers: Customers, each: int) -> Customers:
+        count = len(customers.offsets) - 1
+        if each * count > 2 * MOST_REPLICATION_CUSTOMERS:
+            raise _roster_too_busy()
+        renewed = self.draw(self.patience_law, streams, Purpose.RENEWED_PATIENCE, np.arange(count + 1) * each)
+        return customers._replace(renewed_patience=renewed.reshape(count, each))
 
     def serve(self, customers: Customers) -> Fates | None:
         """None if the renewed patience ran out."""

@@ -9,7 +9,7 @@ from vwait.core.errors import InputError
 from vwait.core.progress import Progress, no_progress
 from vwait.queues.model import QueueModel
 from vwait.queues.simulation.arrays import TIE
-from vwait.queues.simulation.batches import Batch, Simulator
+from vwait.queues.simulation.batches import Batch, KeptCustomers, Simulator
 
 MOST_CELLS = 30_000_000
 NO_OBSERVERS = np.empty(0)
@@ -44,6 +44,7 @@ def interval_counts(
     replications: int,
     seed: int = 0,
     observers: Floats = NO_OBSERVERS,
+    kept: KeptCustomers | None = None,
     progress: Progress = no_progress,
 ) -> IntervalCounts:
     """Interval i runs from `edges[i]` up to `edges[i + 1]`. One seed gives the same customers whatever the roster.
@@ -60,10 +61,12 @@ def interval_counts(
         # An extra interval on either side takes those who arrive outside the edges.
         cells = replication * (intervals + 2) + np.searchsorted(edges, arrival * TIE, side="right")
         size = (len(batch.customers.offsets) - 1) * (intervals + 2)
-        flags = ~np.isnan(offered), arrival + offered <= (arrival + threshold) * TIE
-        counts = np.array([np.bincount(cells[flag], minlength=size) for flag in flags], dtype=np.int32)
-        admitted, on_time = counts.reshape(2, -1, intervals + 2)[:, :, 1:-1]
-        return IntervalCounts(admitted, on_time, observers + batch.fates.observed <= (observers + threshold) * TIE)
+        fares = 1 * np.isnan(offered) + 2 * (arrival + offered <= (arrival + threshold) * TIE)
+        counts = np.bincount(3 * cells + fares, minlength=3 * size).astype(np.int32)
+        late, _blocked, on_time = counts.reshape(-1, intervals + 2, 3)[:, 1:-1].transpose(2, 0, 1)
+        return IntervalCounts(
+            late + on_time, on_time, observers + batch.fates.observed <= (observers + threshold) * TIE
+        )
 
-    batches = Simulator(model, edges[-1], seed, observers).run(replications, count, progress)
+    batches = Simulator(model, edges[-1], seed, observers).run(replications, count, progress, kept=kept)
     return IntervalCounts(*map(np.concatenate, zip(*batches, strict=True)))

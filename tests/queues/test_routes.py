@@ -30,6 +30,16 @@ def test_slow_work_is_a_job_with_the_same_answer(client):
     assert result_of(client, job)["points"][-1]["mean_wait"] == pytest.approx(direct["points"][-1]["mean_wait"])
 
 
+def test_a_simulation_agrees_with_the_truth_at_once_and_as_a_job(client):
+    body = {"model": queue(wave(2, 1), servers=3), "at": [1], "threshold": 0.2}
+    truth = client.post("/v1/exact", json=body).json()["points"][0]["mean_wait"]
+    job = client.post("/v1/simulate", json=body | {"replications": 4_000_000, "max_wait": 0})
+    assert job.status_code == 202
+    for answer in (client.post("/v1/simulate", json=body).json(), result_of(client, job)):
+        (point,) = answer["points"]
+        assert point["mean_wait"] == pytest.approx(truth, abs=4 * point["mean_wait_std_error"])
+
+
 def test_a_long_solve_reports_progress_and_can_be_cancelled(client):
     model = queue(wave(100, 50), mixture([0.5, 0.5], [0.5, 1.5]), 100, patience=exponential(1))
     job = client.post("/v1/exact", json={"model": model, "stop": 400, "max_wait": 0}).json()
@@ -45,6 +55,9 @@ def test_a_long_solve_reports_progress_and_can_be_cancelled(client):
         ("exact", {"model": queue(2), "at": [1e9]}, "too many states"),
         ("exact", {"model": queue(wave(1, 2)), "at": [1]}, "negative"),
         ("exact", {"model": queue(1)}, "No times"),
+        ("simulate", {"model": queue(steps([0, 2, 1], [1, 2, 3])), "at": [1]}, "sorted"),
+        ("simulate", {"model": queue(1, mixture([0.5, 0.4], [1, 2])), "at": [1]}, "sum to 1"),
+        ("simulate", {"model": queue(50, servers=60), "at": [100], "replications": 10**9}, "at most"),
         ("fluid", {"model": queue(1, servers=3, capacity=2), "at": [1]}, "below the number of servers"),
         ("fluid", {"model": queue(2, patience=exponential(1)), "at": [1e9]}, "too many steps"),
     ],
