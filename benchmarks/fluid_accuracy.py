@@ -9,8 +9,7 @@ import numpy as np
 from benchmarks.support import table
 from tests.queues.models import queue, wave
 from tests.queues.reference import SIMULATED
-from vwait.queues import FluidRequest, solve_fluid
-from vwait.queues.simulation.solve import SimulateRequest, simulate
+from vwait.queues import FluidRequest, SimulateRequest, simulate, solve_fluid
 
 TITLE = "Fluid model: accuracy"
 

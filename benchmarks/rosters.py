@@ -60,7 +60,7 @@ def sinusoidal_day(name: str, service: dict, most: float = np.inf, **more: dict)
 
 def bank() -> tuple[list, str]:
     options = ImportOptions(**json.loads((SAMPLES / "expected.json").read_text())[BANK]["options"])
-    started = time.perf_counter()
+    started = time.process_time()
     imported = read_traces([UploadedFile(BANK, (SAMPLES / BANK).read_bytes())], options)
     traces = sort_records([part.records for part in imported.parts])
     fit = fit_model(traces, ModelFitRequest(where=["weekday:sun,mon,tue,wed,thu"]))
@@ -69,8 +69,8 @@ def bank() -> tuple[list, str]:
     )
     plan = plan_roster(request)
     note = (
-        f"Log to roster, the bank took {duration(time.perf_counter() - started)}. Its {fit.replications} days hold "
-        f"{fit.observations:,} calls, of which {fit.abandoned_share:.0%} were abandoned; service takes "
+        f"Log to roster, the bank took {duration(time.process_time() - started)} of CPU. Its {fit.replications} days "
+        f"hold {fit.observations:,} calls, of which {fit.abandoned_share:.0%} were abandoned; service takes "
         f"{fit.mean_service:.0f} s on average, with an scv of {fit.service_scv:.2f}. The roster peaks at "
         f"{max(plan.servers.values)} servers. The fit warns: {', '.join(f'`{doubt.code}`' for doubt in fit.warnings)}."
     )
