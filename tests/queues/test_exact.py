@@ -89,6 +89,15 @@ def test_measures_and_their_quantiles(name, measure):
     assert naive.point(3, found.wait_quantile - 1e-7, measure=measure)["tail_probability"] >= 0.1
 
 
+@pytest.mark.parametrize("threshold", [0, 0.5, 4])
+@pytest.mark.parametrize("name", ["closed periods", "roster and patience", "everything at once"])
+def test_the_tail_is_the_same_without_the_mean(name, threshold):
+    model, times = QueueModel.model_validate(COMBINATIONS[name]), np.arange(0, 6, 0.25)
+    whole, quick = (exact_curves(model, times, WaitQuestion(threshold, mean=mean)) for mean in (True, False))
+    np.testing.assert_allclose(quick.tail_probability, whole.tail_probability, atol=1e-10)
+    np.testing.assert_allclose(quick.delay_probability, whole.delay_probability, atol=1e-10)
+
+
 @pytest.mark.parametrize("name", ["everything at once", "Erlang service"])
 def test_agrees_with_the_simulator(name):
     question = {"model": COMBINATIONS[name], "at": [0.75, 2.25, 6.5], "threshold": 0.6}

@@ -5,20 +5,21 @@ holds across shift changes too, because a customer whose server leaves stays ahe
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from vwait.core.arrays import Floats
-from vwait.queues.exact.chain import Watch
+from vwait.core.arrays import Flags, Floats
+from vwait.queues.exact.chain import Generator, Watch
 from vwait.queues.exact.generators import moves_ahead, waiting_generators
 from vwait.queues.exact.marching import Course, Effort, march
 from vwait.queues.exact.phases import PhaseModel
 from vwait.queues.exact.schedule import piece_from
 from vwait.queues.exact.series import EMPTY_CHAIN
 from vwait.queues.exact.states import Room, solve_downward, sort_moves
-from vwait.queues.rates import rate_table, zero_from
+from vwait.queues.rates import constant_from, locate, rate_at, rate_table, zero_from
 
 Perspective = Literal["conditional", "phantom"]
 Measure = Literal["offered", "served", "queued"]
@@ -107,6 +108,7 @@ class WaitSolver:
         self.measure = question.measure if model.patience_rate else "offered"
         self.frozen_from = zero_from(model.service_speed)
         self.generators = waiting_generators(model, room)
+        self._tails: dict[int, Floats] = {}
 
     def solve(self, times: Floats, found: Floats) -> Waits:
         """`found` holds, for each time, the chance of each state of the room."""
@@ -114,7 +116,15 @@ class WaitSolver:
         by_state = self.model.steady_service and self.model.most_servers > 0 and self.measure == "offered"
         if by_state:
             waits[:] = self._by_state @ found.T
-        for row, t in enumerate(times.tolist() if not by_state or self.question.q is not None else []):
+            followed = np.full(len(times), self.question.q is not None)
+        else:
+            followed = ~self._decided_in_shift(times)
+            staffed = rate_at(self.model.staffing, times).astype(np.int64)
+            for servers in set(staffed[~followed].tolist()):
+                rows = ~followed & (staffed == servers)
+                waits[1:3, rows] = [found[rows] @ self._tail(servers), found[rows] @ (self.room.present >= servers)]
+        for row in np.flatnonzero(followed):
+            t = float(times[row])
             if by_state:
                 waits[3, row] = self._quantile(t, found[row], 0.0)
             elif self.measure == "offered":
@@ -122,6 +132,30 @@ class WaitSolver:
             else:
                 waits[:, row] = self._with_own_patience(t, found[row])
         return Waits(*waits)
+
+    def _decided_in_shift(self, times: Floats) -> Flags:
+        """Where only the tail is wanted and nothing changes before the threshold, the state found decides it."""
+        question, staffing = self.question, self.model.staffing
+        wants_more = question.mean or question.q is not None or self.measure != "offered"
+        if wants_more or question.threshold is None or constant_from(self.model.service_speed) > 0:
+            return np.zeros(len(times), np.bool_)
+        (cycle, shift, _), later = locate(staffing, times), locate(staffing, (times + question.threshold) * (1 + 1e-12))
+        return np.asarray((cycle == later[0]) & (shift == later[1]))
+
+    @cached_property
+    def _backward_generators(self) -> Callable[[int], Generator]:
+        return waiting_generators(self.model, self.room, transposed=True)
+
+    def _tail(self, servers: int) -> Floats:
+        """The chance of waiting beyond the threshold from each state, at a steady speed and number of servers."""
+        if self.question.threshold is None:
+            return np.full(len(self.room.present), np.nan)
+        if servers not in self._tails:
+            levels = piece_from(0.0, self.rates, self.model.staffing).rates
+            course = Course(self._backward_generators(servers), levels, self.question.threshold, watch=WHOLE_WAIT)
+            for leg in march(course, (self.room.present >= servers).astype(np.float64), self.effort):
+                self._tails[servers] = leg.state
+        return self._tails[servers]
 
     @cached_property
     def _by_state(self) -> Floats:
@@ -133,15 +167,7 @@ class WaitSolver:
         outflow = np.bincount(source, rates, size).astype(np.float64)
         delayed = (self.room.present >= model.most_servers).astype(np.float64)
         queued = solve_downward(source, target, rates, outflow + model.patience_rate * delayed)
-        tail = np.full(size, np.nan)
-        if self.question.threshold is not None:
-            generator = waiting_generators(model, self.room, transposed=True)(model.most_servers)
-            levels = piece_from(0.0, self.rates, model.staffing).rates
-            for leg in march(
-                Course(generator, levels, self.question.threshold, watch=WHOLE_WAIT), delayed, self.effort
-            ):
-                tail = leg.state
-        mean = solve_downward(source, target, rates, outflow)
+        mean, tail = solve_downward(source, target, rates, outflow), self._tail(model.most_servers)
         return np.array([mean, tail, delayed, np.full(size, np.nan), model.patience_rate * queued])
 
     def _quantile(self, t: float, found: Floats, own_rate: float, served: float | None = None) -> float:
