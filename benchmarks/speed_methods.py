@@ -1,7 +1,7 @@
 """`mean_shift` against scikit-learn's `MeanShift` on 30,000 arrivals, with one bandwidth (0.5) and the same algorithm:
 its flat window climbs the Epanechnikov density. Ours is the whole fit from sorted rows, cross-validation included.
 By default scikit-learn climbs from every arrival, as in the paper, which takes too long to wait for; climbs are
-independent, so 300 evenly spread ones are timed and scaled up. Its shortcut `bin_seeding` is timed in full. Then each
+independent, so 60 evenly spread ones are timed and scaled up. Its shortcut `bin_seeding` is timed in full. Then each
 method is tuned on a million rows (1,000 replications) in a process of its own, whose peak memory includes the data.
 Times are CPU seconds on one thread.
 """
@@ -23,7 +23,7 @@ from vwait.estimators import FitRequest, fit, prepare
 from vwait.queues import QueueModel
 
 TITLE = "The papers' methods: speed"
-ARRIVALS, SEEDS, BANDWIDTH = 30_000, 300, 0.5
+ARRIVALS, SEEDS, BANDWIDTH = 30_000, 60, 0.5
 CASES = {
     **{f"`{name}`": {"method": name} for name in ("auto", "knn", "local_polynomial", "k_of_1nn", "bucket", "window")},
     **{f"`{name}`": {"method": name} for name in ("adaptive_knn", "afknn", "kde_mode", "mean_shift")},
@@ -49,21 +49,23 @@ def against_scikit_learn() -> str:
     traces = day(ARRIVALS / 100, 100)
     request = FitRequest(method="mean_shift", kernel="epanechnikov", bandwidth=BANDWIDTH)
     sample, points = prepare(traces, request.selection()), traces.arrival[:, None]
-    modes = np.array([mode.t for mode in fit(sample, request).modes])
-    ours = cpu_time(lambda: fit(sample, request), 3)
+    clusters = fit(sample, request).clusters
+    ours = cpu_time(lambda: fit(sample, request))
     some = MeanShift(bandwidth=BANDWIDTH, seeds=points[np.linspace(0, len(points) - 1, SEEDS).astype(int)])
     once = cpu_time(lambda: MeanShift(bandwidth=BANDWIDTH, seeds=points[:1], max_iter=0).fit(points), 3)
     every = once + (cpu_time(lambda: some.fit(points)) - once) * len(points) / SEEDS
-    binned = cpu_time(lambda: MeanShift(bandwidth=BANDWIDTH, bin_seeding=True).fit(points), 3)
+    binned = cpu_time(lambda: MeanShift(bandwidth=BANDWIDTH, bin_seeding=True).fit(points))
     rows = [
         [label, duration(theirs), duration(ours), f"{theirs / ours:,.0f}x", f"100x: {verdict(theirs >= 100 * ours)}"]
         for label, theirs in (("Default: every arrival a seed (scaled up)", every), ("`bin_seeding=True`", binned))
     ]
-    apart = np.abs(some.cluster_centers_ - modes).min(axis=1).max()
+    modes = np.array([cluster.mode for cluster in clusters])
+    agreed = np.abs(some.cluster_centers_.T - modes[:, None]).min(axis=1) < BANDWIDTH / 2
+    share = sum(cluster.customers for cluster, found in zip(clusters, agreed, strict=True) if found) / len(points)
     return (
-        f"{table(['scikit-learn', 'Its time', 'Ours', 'Ratio', 'Target'], rows)}\n\nEach of its "
-        f"{len(some.cluster_centers_)} centres is within {apart / BANDWIDTH:.2f} bandwidths of one of our {len(modes)} "
-        "modes. It drops a mode within a bandwidth of a higher one, and stops a climb that has slowed."
+        f"{table(['scikit-learn', 'Its time', 'Ours', 'Ratio', 'Target'], rows)}\n\nIt finds "
+        f"{len(some.cluster_centers_)} centres and we find {len(modes)} modes. {agreed.sum()} of ours, whose clusters "
+        f"hold {share:.1%} of the arrivals, are within half a bandwidth of one of its centres."
     )
 
 

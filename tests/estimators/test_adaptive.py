@@ -46,7 +46,7 @@ def test_held_out_errors_match_their_definition():
             kept = (sample.replication != sample.replication[row]) & ~(is_other & (fold_of_row == fold))
             mean = np.average(sample.response, weights=weights * kept)
             expected[int(is_other), fold] += (sample.response[row] - mean) ** 2
-    errors = held_out_errors(pool_of(sample), np.arange(91), np.array([20]), np.arange(6) % 3, 3)
+    errors = held_out_errors(pool_of(sample), np.arange(91), (np.array([20]), np.array([1])), np.arange(6) % 3, 3)
     assert errors[:, :, 0] == pytest.approx(expected)
 
 

@@ -202,3 +202,10 @@ def test_a_comparison_simulates_a_truth_that_cannot_be_solved_for():
     assert 0 < answer.methods[0].dataset_squared_error < 2
     filtered = compare(simulated(twin), twin, ComparisonRequest(methods=["window"], where=["queue_length:0"]))
     assert (filtered.truth, codes(filtered)) == (None, ["no_truth"])
+
+
+def test_control_variates_get_a_row_of_their_own():
+    model = reference_model("m-sine")
+    plain, controlled = compare(simulated(model), model, ComparisonRequest(methods=["auto"], fresh_datasets=4)).methods
+    assert (plain.control_variates, controlled.control_variates, controlled.cv_error) == (False, True, None)
+    assert controlled.squared_error < plain.squared_error

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from tests.estimators import naive_papers as naive
 from tests.estimators.data import ask, codes, column, make_traces, sample_of
+from tests.shared_files import shared_file
 from vwait.core.errors import InputError
 from vwait.estimators import FitRequest, fit
 
@@ -116,3 +117,9 @@ def test_clusters_tile_the_span(times, method, kernel, bandwidth, persistence):
     assert sum(values(clusters, "customers")) == len(times)
     assert all(cluster.start <= cluster.mode <= cluster.stop for cluster in clusters)
     assert len(clusters) <= len(set(times))
+
+
+def test_the_published_error_of_kde_mode():
+    replication, arrival, wait = np.loadtxt(shared_file("samples/ke-ma-e2.csv"), delimiter=",", skiprows=1).T
+    tuned = fitted(make_traces(replication - 1, arrival, wait), "kde_mode", bandwidth=0.1 * arrival.std(ddof=1))
+    assert tuned.cv_error == pytest.approx(6.5998, abs=0.001)

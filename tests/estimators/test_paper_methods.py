@@ -9,6 +9,7 @@ from tests.estimators import naive_papers as naive
 from tests.estimators.data import ask, codes, column, make_traces, noisy_traces, sample_of
 from vwait.core.errors import InputError
 from vwait.estimators import EstimateRequest, Fit, FitRequest, estimate, fit
+from vwait.estimators.debiasing import fit_parabola
 
 METHODS = ["k_of_1nn", "bucket", "window", "adaptive_knn", "afknn", "kde_mode", "mean_shift"]
 QUICK_METHODS = [method for method in METHODS if method != "afknn"]
@@ -176,3 +177,19 @@ def test_the_thread_count_does_not_matter(method, monkeypatch):
         monkeypatch.setenv("VWAIT_THREADS", threads)
         fits.append(fit(sample_of(noisy_traces(wave, 8, 40)), FitRequest(method=method)))
     assert fits[0] == fits[1]
+
+
+@given(st.integers(0, 1000), st.floats(-0.5, 0.5))
+def test_the_parabola_is_that_of_weighted_least_squares(seed, shift):
+    random = np.random.default_rng(seed)
+    offsets, response, weights = random.uniform(-1, 1, 40) + shift, random.normal(size=40), random.dirichlet([5] * 40)
+    parabola = fit_parabola(offsets, response, weights)
+    coefficients = np.polyfit(offsets, response, 2, w=np.sqrt(weights))
+    assert parabola.weights @ response == pytest.approx(coefficients[-1])
+    assert parabola.residuals == pytest.approx(response - np.polyval(coefficients, offsets))
+
+
+def test_the_interval_of_a_wide_window_holds_the_peak_that_its_estimate_misses():
+    traces = noisy_traces(lambda t: 6 - (t - 5) ** 2 / 5, 40, 100, noise=0.1)
+    (point,) = ask(traces, method="window", bandwidth=3, at=[5]).points
+    assert point.estimate + 10 * point.std_error < 6 < point.upper < 6.2

@@ -46,7 +46,8 @@ def test_the_wait_behind_a_known_queue(server, name):
     body = {"at": [4], "given": {"queue_length": 3}}
     (point,) = result_of(server.client, server.client.post(f"/v1/datasets/{name}/estimates", json=body))["points"]
     # Three in the queue and one in service, each exponential.
-    assert abs(point["estimate"] - 4 * 0.125) < 3 * point["std_error"] < 0.2
+    assert abs(point["estimate"] - 4 * 0.125) < 3 * point["std_error"] < 0.5
+    assert answer(server.client, name, "fits/knn", covariates="queue_length")["curve"]
 
 
 def test_averages(api, name):

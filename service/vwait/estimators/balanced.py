@@ -109,18 +109,21 @@ def means_and_variances(pool: Pool, centres: Floats, ks: Integers) -> Floats:
 
 
 @kernel
-def held_out_errors(pool: Pool, bounds: Integers, ks: Integers, fold_of_unit: Integers, folds: int) -> Floats:
+def held_out_errors(
+    pool: Pool, bounds: Integers, candidates: tuple[Integers, Integers], fold_of_unit: Integers, folds: int
+) -> Floats:
     """Squared errors of predicting a row from its neighbours in other units, as 2 x folds x ks.
 
-    The rows between two `bounds` share the neighbours of the middle one. The first table is of the rows of each fold.
-    The second is of all the other rows, predicted as if that fold did not exist.
+    Each k has a step through `bounds`, and the rows of a step share the neighbours of the middle one. The first table
+    is of the rows of each fold. The second is of all the other rows, predicted as if that fold did not exist.
     """
+    ks, steps = candidates
     errors = np.zeros((2, folds, len(ks)))
     weights, taken = np.empty(2 * len(pool.time)), np.zeros((2, pool.units))
     sums, by_fold = np.zeros(pool.units), np.zeros((2, folds))
-    for anchor in range(len(bounds) - 1):
-        first, last = bounds[anchor], bounds[anchor + 1]
-        for column, k in enumerate(ks):
+    for column, k in enumerate(ks):
+        for anchor in range(0, len(bounds) - 1, steps[column]):
+            first, last = bounds[anchor], bounds[min(anchor + steps[column], len(bounds) - 1)]
             start, stop, offset = _walk(pool, pool.time[(first + last - 1) // 2], k, weights, taken)
             by_fold[:] = 0.0
             for row in range(start, stop):

@@ -94,7 +94,8 @@ def _errors(sample: Sample, points: Floats, fold_of_row: Integers, k_max: int, p
     """The cross-validated error of each k up to `k_max`."""
     from scipy.spatial import KDTree
 
-    count = min(len(sample), MOST_TESTED, max(FEWEST_TESTED, MOST_NEIGHBOURS // k_max))
+    cost = k_max * 2 ** (points.shape[1] / 2 - 1)  # A tree prunes less with each dimension.
+    count = min(len(sample), MOST_TESTED, max(FEWEST_TESTED, int(MOST_NEIGHBOURS / cost)))
     tested = np.linspace(0, len(sample) - 1, count).astype(int)
     response = sample.response - sample.response.mean()
 

@@ -19,7 +19,7 @@ MOST_STEPS = 300_000_000  # Knots x neighbours. A k so large that this binds can
 MEDIAN_WINDOW = 11
 LEAST_K = 10
 FOLDS = 10
-ANCHORS_IN_K = 16  # Rows that lie within a sixteenth of the global k of each other are scored on the same neighbours.
+ANCHORS_IN_K = 16  # Rows that lie within a sixteenth of k of each other are scored on the same neighbours.
 
 
 class LocalChoice:
@@ -42,9 +42,11 @@ class LocalChoice:
         folds = min(FOLDS, self.pool.present)
         fold_of_unit = (np.cumsum(np.bincount(sample.unit, minlength=sample.units) > 0) - 1) % folds
 
+        steps = np.maximum(1, self.ks // (ANCHORS_IN_K * stride))  # A greater k needs fewer anchors.
+
         def work(knots: range) -> list[Floats]:
             parts = [anchors[cuts[knot] : cuts[knot + 1] + 1] for knot in knots]
-            return [held_out_errors(self.pool, part, self.ks, fold_of_unit, folds) for part in parts]
+            return [held_out_errors(self.pool, part, (self.ks, steps), fold_of_unit, folds) for part in parts]
 
         batches = [range(len(self.knots))[first : first + 10] for first in range(0, len(self.knots), 10)]
         tables = [table for batch in map_threads(work, batches, stage(progress, 0.4, 1)) for table in batch]
