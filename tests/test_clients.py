@@ -6,6 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import jsonschema_rs
 import pytest
 
 from tests.programs import find_program, output_of
@@ -53,3 +54,13 @@ def test_a_generated_client_uploads_follows_a_job_and_reads_estimates(server, na
         "exact": pytest.approx(1, abs=1e-6),  # The steady wait of M/M/1 at a load of one half.
         "missing": "not_found",
     }
+
+
+def test_every_example_fits_its_schema():
+    components = json.loads(SPEC.read_text())["components"]
+    examples = [
+        (name, example) for name, schema in components["schemas"].items() for example in schema.get("examples", ())
+    ]
+    assert examples
+    for name, example in examples:
+        jsonschema_rs.validate({"$ref": f"#/components/schemas/{name}", "components": components}, example)

@@ -52,6 +52,18 @@ def _name_choices(node: Any) -> Any:
     return {key: _name_choices(value) for key, value in node.items()}
 
 
+def _with_nulls(example: Any, schema: dict[str, Any], schemas: dict[str, Any]) -> Any:
+    """FastAPI drops every null from the document, which leaves examples without fields that are required."""
+    schema = schemas.get(schema.get("$ref", "").rpartition("/")[2], schema)
+    if isinstance(example, list):
+        return [_with_nulls(item, schema.get("items", {}), schemas) for item in example]
+    if not isinstance(example, dict):
+        return example
+    fields = schema.get("properties", {})
+    nullable = [name for name in schema.get("required", ()) if {"type": "null"} in fields[name].get("anyOf", ())]
+    return {name: _with_nulls(example.get(name), fields.get(name, {}), schemas) for name in [*example, *nullable]}
+
+
 def build_spec() -> dict[str, Any]:
     app = FastAPI()
     for router in all_routers():
@@ -70,6 +82,9 @@ def build_spec() -> dict[str, Any]:
         components["schemas"][name] = {"title": name, "type": "string", "enum": list(values)}
     for unused in ("HTTPValidationError", "ValidationError"):
         components["schemas"].pop(unused, None)
+    for schema in components["schemas"].values():
+        if "examples" in schema:
+            schema["examples"] = [_with_nulls(example, schema, components["schemas"]) for example in schema["examples"]]
     components["schemas"]["Problem"] = Problem.model_json_schema()
     components["securitySchemes"] = {
         "key": {"type": "http", "scheme": "bearer", "description": "Not needed on loopback."}
