@@ -1,6 +1,8 @@
 """Averages, differences, precision and comparisons of stored datasets."""
 
-from pydantic import Field
+from typing import Any
+
+from pydantic import ConfigDict, Field
 
 from vwait.core.progress import stage
 from vwait.core.schema import Schema
@@ -33,17 +35,46 @@ class _OfDataset(Schema):
     version: int = Field(description="The version of the dataset that every figure comes from.")
 
 
+def _example(**answer: Any) -> ConfigDict:
+    shared: dict[str, Any] = {"dataset": "clinic", "version": 3, "statistic": "mean", "warnings": []}
+    return ConfigDict(json_schema_extra={"examples": [shared | answer]})
+
+
 class DatasetAverages(Averages, _OfDataset):
-    pass
+    model_config = _example(
+        points=[
+            {"start": 0, "stop": 2, "customers": 212, "estimate": 0.6, "std_error": 0.1, "lower": 0.43, "upper": 0.83}
+        ]
+    )
 
 
 class DatasetDifference(Difference, _OfDataset):
+    model_config = _example(
+        baseline="before",
+        baseline_version=1,
+        method="knn",
+        parameters={"k": 38},
+        baseline_parameters={"k": 45},
+        paired=True,
+        paired_replications=100,
+        points=[
+            {"t": 8, "estimate": -0.4, "std_error": 0.1, "lower": -0.65, "upper": -0.2}
+            | {"band_lower": None, "band_upper": None, "value": 2.0, "baseline_value": 2.4, "correlation": 0.97}
+        ],
+    )
+
     baseline: str
     baseline_version: int
 
 
 class DatasetPrecision(Precision, _OfDataset):
-    pass
+    model_config = _example(
+        method="auto",
+        replications=100,
+        replications_needed=457,
+        additional_replications=357,
+        points=[{"t": 8, "estimate": 2.4, "half_width": 0.4, "wanted_half_width": 0.2, "replications_needed": 457}],
+    )
 
 
 class DatasetComparison(Comparison, _OfDataset):
