@@ -3,6 +3,7 @@
 import numpy as np
 
 from vwait.estimators import EstimateRequest, Selection, estimate, prepare
+from vwait.queues import TraceSimulationRequest, simulate_traces
 from vwait.traces import Records, sort_records
 
 
@@ -11,7 +12,9 @@ def make_traces(replication, arrival, wait, outcome=None, labels=None, **more):
     replication = np.array(replication, np.int32)
     labels = labels or [str(number) for number in range(replication.max() + 1)]
     outcome = np.zeros(len(replication), np.uint8) if outcome is None else np.array(outcome, np.uint8)
-    return sort_records([Records(labels, replication, np.array(arrival, float), np.array(wait, float), outcome, **more)])
+    return sort_records(
+        [Records(labels, replication, np.array(arrival, float), np.array(wait, float), outcome, **more)]
+    )
 
 
 def noisy_traces(curve, replications=20, rows=50, noise=0.3, seed=0, span=10.0):
@@ -37,3 +40,8 @@ def column(curve, name="estimate"):
 
 def codes(answer):
     return [warning.code for warning in answer.warnings]
+
+
+def simulated(model, horizon, replications, seed=0):
+    request = TraceSimulationRequest(model=model, horizon=horizon, replications=replications, seed=seed)
+    return sort_records([simulate_traces(request)])

@@ -11,7 +11,7 @@ from vwait.core.arrays import Floats
 from vwait.core.progress import Progress, stage
 from vwait.estimators import knn, local_polynomial
 from vwait.estimators.answers import Fit, Trial
-from vwait.estimators.bins import squared_error
+from vwait.estimators.bins import squared_error, tally
 from vwait.estimators.blending import Blend, Blender, can_blend, scale_shares
 from vwait.estimators.options import Parameters, Tuning
 from vwait.estimators.pace import pace_correction
@@ -47,7 +47,7 @@ class Blends:
         corrected = _pace_corrected(blender, best)
         self.best, self.finer = corrected or best.sharing(sample.shared_error), finer.sharing(sample.shared_error)
         best = corrected or best
-        self.cv_error = squared_error(sample.response, tallies, best.left_out())
+        self._left_out = best.left_out()
         bandwidths = np.exp((scale_shares(best.kept) * np.log(blender.scales.bandwidths)).sum(axis=0))
         self.parameters: Parameters = {
             "uses": "blend",
@@ -57,6 +57,13 @@ class Blends:
         if corrected is not None:
             self.parameters["controls"] = "service_pace"
         self._latest: tuple[Resamples, Floats] | None = None
+
+    def cv_error(self, sample: Sample) -> float:
+        """Each replication is left out of the fits, though not out of the choice of how to blend them."""
+        nodes, estimate = self.best.nodes, self.best.estimate
+        within_bins = np.interp(sample.time, nodes, estimate) - np.repeat(estimate[1:-1], np.diff(self.bins.edges))
+        levelled = sample.response - within_bins
+        return squared_error(levelled, tally(self.bins, levelled, sample.unit, sample.units), self._left_out)
 
     def table(self, resamples: Resamples) -> Floats:
         """For each node: the estimate, its standard error, and the fields of `Spread`."""
@@ -126,10 +133,10 @@ def tune(sample: Sample, tuning: Tuning, progress: Progress) -> Fit:
     curve = rivals[1].curve
     if can_blend(sample):
         blends = Blended(sample).blends
-        bins = len(blends.best.nodes)
+        bins, error = len(blends.best.nodes), blends.cv_error(sample)
         # Judged by cross-validation alone, kNN would often win by chance. It must also see more than the bins can.
-        if not (k < 4 * len(sample) / bins and knn_error is not None and knn_error < 0.98 * blends.cv_error):
-            return Fit(method="auto", parameters=blends.parameters, cv_error=blends.cv_error, curve=curve, knn=baseline)
+        if not (k < 4 * len(sample) / bins and knn_error is not None and knn_error < 0.98 * error):
+            return Fit(method="auto", parameters=blends.parameters, cv_error=error, curve=curve, knn=baseline)
     best = min(rivals, key=lambda rival: np.inf if rival.cv_error is None else rival.cv_error)
     parameters = {"uses": best.method, **best.parameters}
     return Fit(method="auto", parameters=parameters, cv_error=best.cv_error, curve=best.curve, knn=baseline)

@@ -6,6 +6,7 @@ import numpy as np
 
 from vwait.estimators.control_signals import Customers, count_present, service_times
 from vwait.estimators.options import KnownInputs
+from vwait.queues.model import QueueModel
 from vwait.queues.rates import Rate, rate_integral
 from vwait.traces import Outcome, Traces
 
@@ -67,13 +68,15 @@ def _dispersion_misfit(traces: Traces, some: Customers, rate: Rate) -> Misfit:
     return Misfit(abs(np.log(max(ratio, 1e-9))) * (len(counts) / 2) ** 0.5 / 1.1, account)
 
 
-def hides_blocking(traces: Traces, some: Customers) -> bool:
+def hides_blocking(traces: Traces, some: Customers, model: QueueModel | None) -> bool:
     """Whether the crowd keeps stopping at one size, in traces that record nobody as blocked."""
-    if (traces.outcome == Outcome.BLOCKED.value).any():
+    if (traces.outcome == Outcome.BLOCKED.value).any() or (model is not None and model.capacity is None):
         return False
     present = count_present(some)
     at_top = present == present.max()
-    return bool(at_top.mean() > 0.001 and len(np.unique(some.replication[at_top])) >= 4)
+    # Carried one step further, the fall from the size below gives the share who would have found the room full.
+    turned_away = at_top.mean() * at_top.sum() / max(np.count_nonzero(present == present.max() - 1), at_top.sum())
+    return bool(turned_away > 0.001 and len(np.unique(some.replication[at_top])) >= 4)
 
 
 def has_rounded_arrivals(some: Customers) -> bool:

@@ -16,13 +16,13 @@ from vwait.estimators.service_luck import ServiceLaw, estimate_law
 from vwait.queues.rates import Rate, rate_integral
 from vwait.traces import Outcome, Traces
 
-MEMORIES = np.array([0.7, 3.0, 12.0])  # in mean waits of those who wait
+MEMORIES = np.array([1.2, 4.5, 18.0])  # in mean waits of those who wait
 MOST_CELLS = 2_000_000
 # The kinds of luck: the work brought in, plain and under two weights; arrivals against service; long services.
 KINDS = 5
 SIGNALS = 3 * KINDS + 2
 # The first kinds and the news while waiting do most, so the others are shrunk harder.
-PENALTIES = np.array([1.0] * 9 + [4.0] * 6 + [0.3, 4.0])
+PENALTIES = np.append(np.repeat([1.0, 3.0, 3.0, 20.0, 4.0], 3), [0.1, 10.0])
 
 
 class Customers(NamedTuple):

@@ -42,7 +42,7 @@ def with_controls(sample: Sample, traces: Traces, included: Flags) -> Sample:
         return _declined(sample, reason) if asked else sample
     chunks = _chunks(traces)
     some = customers_of(traces, chunks[0])
-    if hides_blocking(traces, some):
+    if hides_blocking(traces, some, sample.model):
         reason = "the room seems to fill, and those turned away are not in the traces. Record them as `blocked`"
         return _declined(sample, reason) if asked else sample
     if known.poisson_rate is not None and has_rounded_arrivals(some):
@@ -75,7 +75,7 @@ def _known_from(sample: Sample, traces: Traces) -> KnownInputs | None:
 
 
 def _has_service_times(traces: Traces) -> bool:
-    return len(service_times(traces)) > 0.98 * np.count_nonzero(traces.outcome == Outcome.SERVED.value)
+    return len(service_times(traces)) > 0.98 * int(np.count_nonzero(traces.outcome == Outcome.SERVED.value))
 
 
 def _obstacle(sample: Sample, traces: Traces, included: Flags) -> str | None:

@@ -64,7 +64,7 @@ def _check_work(sample: Sample, query: EstimateQuery, times: int) -> None:
 
 
 def query_times(sample: Sample, query: EstimateQuery) -> Floats:
-    at = query.at and [parse_time(time, sample.clock) for time in query.at]
+    at = [parse_time(time, sample.clock) for time in query.at or ()]
     start, stop = (None if time is None else parse_time(time, sample.clock) for time in (query.start, query.stop))
     first, last = float(sample.time[0]), float(sample.time[-1])
     # A lone `start` or `stop` beyond the data is answered with nulls, as any time there is.

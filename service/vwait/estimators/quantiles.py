@@ -19,6 +19,9 @@ from vwait.estimators.smoother import Smoothed, Smoother, Spread, Weights, from_
 ERRORS = np.concatenate([np.arange(0, 4, 0.1), np.geomspace(4, 64, 17)])
 # The top of a sample says little: beyond this share of the tail, an upper limit assumes an exponential tail.
 TRUSTED_TAIL = 0.25
+# A sample whose top falls short also shows too light a tail, so the tail assumed is this much longer than that seen.
+TAIL_CAUTION = 1.6
+FEW_UNITS = 12
 
 
 class Tail(NamedTuple):
@@ -71,24 +74,30 @@ def _precision(sample: Sample, tail: Tail, chance: float, resamples: Resamples) 
     chances = np.clip([found for found, _ in cuts], 0.0, 1.0)
     errors = resamples.deviation(np.array([influence for _, influence in cuts])) * np.sqrt(units / max(units - 1, 0.5))
     ratios = dispersion(chances, Spread(chances, errors, np.full(2, units), np.full(2, rows)), 1.0, True)
-    return units, rows, float(ratios.mean())
+    return units, rows, float(ratios.mean() + (ratios.max() - ratios.mean()) * min(1.0, FEW_UNITS / units))
 
 
-def _limit_table(tail: Tail, chance: float, ratio: float) -> Floats:
+def _limit_table(sample: Sample, tail: Tail, chance: float, ratio: float) -> Floats:
     """The lower and upper limit at each of `ERRORS`."""
     reach = ERRORS * np.sqrt(ratio * chance * (1 - chance))
     lower = np.where(chance + reach < 1, tail.wait_at(chance + reach), 0.0)
     upper = tail.wait_at(np.maximum(chance - reach, TRUSTED_TAIL * chance))
-    base = tail.wait_at(min(4 * chance, (1 + chance) / 2))
+    base = tail.wait_at(0.55 + 0.45 * chance)
     first = tail.waits.searchsorted(base, side="right")
-    masses = np.abs(tail.weights[first:])
-    if masses.sum() > 0:
-        excess = (masses * (tail.waits[first:] - base)).sum() / masses.sum()
-        seen = min(chance, max(float(tail.weights[first:].sum()), 0.0))  # less, where the quantile is in an atom
-        possible = score_limits(np.array(seen), ERRORS**2 * ratio, True)[1]
-        extended = tail.wait_at(chance) + excess * np.log(np.maximum(possible / chance, 1.0))
-        upper = np.where(reach > (1 - TRUSTED_TAIL) * chance, np.maximum(upper, extended), upper)
-    return np.array([lower, upper])
+    masses = tail.weights[first:]
+    seen = max(float(masses.sum()), 0.0)  # below `chance` where the quantile lies in an atom, such as zero
+    excess = (masses * (tail.waits[first:] - base)).sum() / seen if seen > 0.005 else 0.0
+    possible = score_limits(np.array(min(chance, seen)), ERRORS**2 * ratio, True)[1]
+    scale = TAIL_CAUTION * max(excess, 1.5 * sample.usual_event)
+    extended = tail.wait_at(chance) + scale * np.log(np.maximum(possible / chance, 1.0))
+    return np.array([lower, np.where(reach > (1 - TRUSTED_TAIL) * chance, np.maximum(upper, extended), upper)])
+
+
+def _mirrored(chance: float, shifts: Floats) -> Floats:
+    """A resample that multiplies the odds of a long wait by some factor has its quantile where ours are divided."""
+    shifted = np.clip(chance + shifts, chance / 5, 1 - (1 - chance) / 5)
+    odds = (chance / (1 - chance)) ** 2 * (1 - shifted) / shifted
+    return odds / (1 + odds)
 
 
 def _limits(estimate: Floats, tables: Floats, units: Floats, level: float) -> tuple[Floats, Floats]:
@@ -96,7 +105,7 @@ def _limits(estimate: Floats, tables: Floats, units: Floats, level: float) -> tu
     lower, upper = np.array(
         [[np.interp(error, ERRORS, side) for side in table] for error, table in zip(errors, tables, strict=True)]
     ).T
-    return np.minimum(lower, estimate), np.maximum(upper, estimate)
+    return np.clip(lower, 0.0, estimate), np.maximum(upper, estimate)
 
 
 def smooth_quantiles(smoother: Smoother, times: Floats, resamples: Resamples | None) -> Smoothed:
@@ -114,15 +123,16 @@ def smooth_quantiles(smoother: Smoother, times: Floats, resamples: Resamples | N
         estimate[index] = tail.wait_at(chance)
         if resamples is None:
             continue
-        finer = tail if (weights := smoother.finer_weights(t)) is None else _tail(sample, weights)
+        finer = tail if (narrow := smoother.finer_weights(t)) is None else _tail(sample, narrow)
         units[index], rows[index], ratio = _precision(sample, finer, chance, resamples)
         if units[index] > 1 + 1e-9:
             # Just below the estimate, if nobody waited longer: a resample may still give a shorter wait.
             cut = estimate[index] if estimate[index] < tail.waits[-1] else np.nextafter(estimate[index], -np.inf)
             influences[index] = _influence(sample, tail, cut)[1]
             shifts = resamples.totals(influences[index : index + 1] - influences[index].mean())[0]
-            deviations[index] = tail.wait_at(chance - shifts) - estimate[index]
-            tables[index] = _limit_table(finer, chance, ratio)
+            deviations[index] = tail.wait_at(_mirrored(chance, shifts)) - estimate[index]
+            bias = finer.wait_at(chance) - estimate[index]  # As much again may be left.
+            tables[index] = _limit_table(sample, finer, chance, ratio) + np.array([[min(bias, 0)], [max(bias, 0)]])
     if resamples is None:
         return Smoothed(estimate)
     return from_deviations(estimate, deviations, units, rows)._replace(

@@ -14,6 +14,7 @@ from vwait.core.kernels import kernel
 from vwait.estimators.sample import Sample
 
 FOLDS = 10
+LEAST_GAIN = 0.01  # Signals that explain less of the variance than this, out of fold, are not used.
 RIDGES = (1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0, 10.0)
 
 
@@ -41,10 +42,10 @@ def fit_coefficients(parts: Iterable[tuple[Floats, Floats, Floats, Integers]], p
     scale = np.sqrt(np.diagonal(own.sum(axis=0))) + 1e-150
     own = own / scale / scale[:, None]
     others, size = own.sum(axis=0) - own, len(scale) - 1
-    best, least = np.zeros((FOLDS, size)), 0.0
+    best, least = np.zeros((FOLDS, size)), -LEAST_GAIN
     for ridge in RIDGES:
         tried = np.linalg.solve(
-            others[:, :-1, :-1] + ridge * np.diag(np.append(penalties, 3 * penalties)), others[:, :-1, -1:]
+            others[:, :-1, :-1] + ridge * np.diag(np.append(penalties, 8 * penalties)), others[:, :-1, -1:]
         )[:, :, 0]
         change = np.einsum("fi,fi->", tried, np.einsum("fij,fj->fi", own[:, :-1, :-1], tried) - 2 * own[:, :-1, -1])
         if change < least:

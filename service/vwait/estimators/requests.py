@@ -28,7 +28,7 @@ class MethodChoice(Schema):
         "auto", description="`auto` becomes `knn` with `k` or `given`, and `local_polynomial` with `bandwidth`."
     )
     control_variates: bool = Field(
-        True, description="False stops `auto` from taking control variates from the dataset's model."
+        True, description="False stops `auto` from using control variates that were not asked for."
     )
 
 

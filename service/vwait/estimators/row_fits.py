@@ -7,7 +7,7 @@ from vwait.estimators.knn_bootstrap import Rows
 from vwait.estimators.polynomials import fit_rows
 from vwait.estimators.resampling import Resamples
 from vwait.estimators.sample import Sample
-from vwait.estimators.smoother import Smoothed, from_influence
+from vwait.estimators.smoother import Smoothed, Spread, from_influence
 
 FEWEST_FOR_RESIDUALS = 4.0  # effective rows
 
@@ -30,6 +30,6 @@ def centred_on(plain: Smoothed, finer: Smoothed) -> Smoothed:
     assert deviations is not None and finer_deviations is not None
     usable = np.isfinite(finer.spread.error) & (finer.spread.rows >= FEWEST_FOR_RESIDUALS)
     return plain._replace(
-        spread=plain.spread._make(np.where(usable, finer.spread, plain.spread)),
+        spread=Spread(*np.where(usable, finer.spread, plain.spread)),
         centre_deviations=lambda: np.where(usable[:, None], finer_deviations(), deviations()),
     )

@@ -65,7 +65,7 @@ class Sample:
         """With an allowance for what `remember` and the cached properties may come to hold."""
         arrays = [self.time, self.response, self.replication, self.wait, self.covariates, *(self.patience or ())]
         bins = min(2 * len(self) ** 0.5 + 160, 1024)
-        remembered = (4 if self.wait is None else 12) * len(self) + int(16 * bins * (bins + 2 * self.units)) + 100_000
+        remembered = (4 if self.wait is None else 12) * len(self) + int(16 * bins * (bins + 3 * self.units)) + 100_000
         return sum({id(array): array.nbytes for array in arrays if array is not None}.values()) + remembered
 
     @property

@@ -38,9 +38,14 @@ def shares_kept(scales: Scales, details: Details, groups: int) -> Floats:
     for width, threshold in LOCAL_TESTS:
         near = _window_sums(nodes, width * bandwidths, np.stack([energy, noise]))
         local = np.maximum(local, near[0] / (near[1] + 1e-9 * noise.sum(axis=1, keepdims=True)) - threshold * caution)
+    # A few jumps, which are kept locally, are no reason to narrow the bandwidth everywhere.
+    ratios, calm = energy.sum(axis=1) / noise.sum(axis=1), local < 1
+    elsewhere = (energy * calm).sum(axis=1) / ((noise * calm).sum(axis=1) + 1e-300)
+    is_mostly_calm = (lengths * calm).sum(axis=1) > 0.6 * lengths.sum()
+    ratios = np.where(is_mostly_calm, np.minimum(ratios, np.maximum(elsewhere, 1.0)), ratios)
     narrowed = bandwidths < scales.bandwidths[:-1] / 1.9
     spans = (narrowed * lengths / bandwidths).sum(axis=1) * (nodes[-1] - nodes[0])
-    overall = _overall_shares(energy.sum(axis=1) / noise.sum(axis=1), spans)
+    overall = _overall_shares(ratios, spans)
     return np.minimum(GAIN * np.maximum(overall[:, None], local / (1 + local)), 1.0)
 
 

@@ -1,5 +1,7 @@
 """Compile the kernels of the estimators."""
 
+from typing import Any
+
 import numpy as np
 
 from vwait.estimators import EstimateQuery, estimate, prepare
@@ -7,15 +9,23 @@ from vwait.traces import Records, sort_records
 
 
 def warm_up() -> None:
-    rows = np.arange(60)
-    records = Records(list("abc"), (rows % 3).astype(np.int32), rows / 7, rows % 5 / 2, np.zeros(len(rows), np.uint8))
+    # A busy single server, so that every control variate applies.
+    generator = np.random.default_rng(0)
+    arrival = np.sort(generator.uniform(0, 10, (6, 30)), axis=1)
+    service = generator.exponential(0.5, arrival.shape)
+    slack = arrival - (service.cumsum(axis=1) - service)
+    wait = np.maximum.accumulate(slack, axis=1) - slack
+    replication, outcome = np.arange(6, dtype=np.int32).repeat(30), np.zeros(arrival.size, np.uint8)
+    records = Records(list("abcdef"), replication, arrival.ravel(), wait.ravel(), outcome, service.ravel())
     traces = sort_records([records])
-    for options in (
+    queries: tuple[dict[str, Any], ...] = (
         {"method": "knn"},
         {"band": True},
+        {"known": {"mean_service": 0.5, "poisson_rate": 3}},
         {"method": "local_polynomial"},
         {"statistic": "quantile", "q": 0.5},
         *({"method": method} for method in ("window", "k_of_1nn", "adaptive_knn", "mean_shift")),
-    ):
+    )
+    for options in queries:
         query = EstimateQuery.model_validate({"points": 3, "resamples": 10, **options})
         estimate(prepare(traces, query.selection()), query, None)

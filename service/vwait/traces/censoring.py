@@ -37,7 +37,7 @@ def estimate_patience(records: Records) -> Patience:
     times, leavers = np.unique(records.wait[known & (records.outcome == Outcome.ABANDONED.value)], return_counts=True)
     waits = np.sort(records.wait[known])
     at_risk = len(waits) - np.searchsorted(waits, times, side="left")
-    return Patience(times, np.cumprod(1 - leavers / at_risk), at_risk)
+    return Patience(times, np.cumprod(1 - leavers / at_risk, dtype=np.float64), at_risk)
 
 
 def hazard_influence(records: Records, patience: Patience, group: Integers, groups: int, levels: Floats) -> Floats:
