@@ -23,7 +23,8 @@ EXAMPLE_SYSTEM: dict[str, Any] = {
 _RUSH: dict[str, Any] = {"type": "piecewise_constant", "times": [0, 30, 60], "values": [1.5, 3.5, 2]}
 
 Effort = Annotated[
-    float, Field(ge=0.01, le=10, description="Scales the time taken: 1 is about a minute, and 0.02 gives a first look.")
+    float,
+    Field(ge=0.01, le=10, description="Scales the time taken: 1 is a minute or two, and 0.02 gives a first look."),
 ]
 
 
