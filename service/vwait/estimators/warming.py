@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vwait.estimators import EstimateQuery, estimate, prepare
+from vwait.estimators import EstimateRequest, estimate, prepare
 from vwait.traces import Records, sort_records
 
 
@@ -27,5 +27,5 @@ def warm_up() -> None:
         *({"method": method} for method in ("window", "k_of_1nn", "adaptive_knn", "mean_shift")),
     )
     for options in queries:
-        query = EstimateQuery.model_validate({"points": 3, "resamples": 10, **options})
+        query = EstimateRequest.model_validate({"points": 3, "resamples": 10, **options})
         estimate(prepare(traces, query.selection()), query, None)
