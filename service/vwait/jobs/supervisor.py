@@ -40,10 +40,10 @@ def _keep_one_running(environment: dict[str, str], database: Database, stopping:
     pause = 0.0
     while not stopping.wait(pause):
         worker_id, started = uuid.uuid4().hex, time.monotonic()
-        # -P keeps the user's folder off the import path. In a session of its own, the worker does not get the
-        # terminal's Ctrl-C, and so outlives the requests that are waiting for it.
+        # -P keeps the user's folder off the import path. In a process group of its own, the worker does not get the
+        # terminal's Ctrl-C, and so outlives the requests that wait for it. After setsid, Linux would ignore its nice.
         command = [sys.executable, "-P", "-m", "vwait", "worker", "--supervised-as", worker_id]
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, start_new_session=True)
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, process_group=0)
         while process.poll() is None and not stopping.wait(0.1):
             pass
         _stop(process)
