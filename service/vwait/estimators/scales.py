@@ -38,6 +38,10 @@ class Details(NamedTuple):
 def make_scales(bins: Bins, first: float, last: float) -> Scales:
     nodes = np.concatenate([[first], bins.time, [last]])
     floor = WIDENING * reach(bins.time, bins.rows, nodes, float(FEWEST_ROWS))
+    # An end that lies beyond its bin needs two more in reach, or the fit there loses the slope.
+    for end, third in ((0, bins.time[:3][-1]), (-1, bins.time[-3:][0])):
+        if nodes[end] != bins.time[end]:
+            floor[end] = max(floor[end], WIDENING * abs(nodes[end] - third))
     narrowest = max(np.quantile(np.maximum(floor, np.gradient(nodes)), 0.2), 1e-7 * (last - first))
     count = max(int(np.log2(WIDEST * (last - first) / narrowest)), 0) + 1
     bandwidths = np.maximum(floor, WIDEST * (last - first) / 2.0 ** np.arange(-1, count)[:, None])
