@@ -23,8 +23,8 @@ FEWEST_REPLICATIONS = 10
 FIXED_RATE, TUNED_RATE = 0.5, 0.45
 FEW_REPLICATIONS = Notice(
     code="few_replications",
-    message="From under 30 replications the forecast is rough, and more often too low than too high. Run what it asks "
-    "for, and ask again.",
+    message="From under 30 replications the forecast can be out by a factor of three or more. Run a part of what it "
+    "asks for, and ask again.",
 )
 
 
