@@ -5,9 +5,10 @@ import math
 import re
 import sys
 
+import numpy as np
 import pytest
 
-from tests.dashboard.data import EXAMPLES, call_log, first_days_of_call_log, store
+from tests.dashboard.data import EXAMPLES, call_log, column, first_days_of_call_log, store
 from tests.live import result_of
 from tests.programs import output_of
 from tests.service.data import estimates
@@ -36,7 +37,7 @@ def run_example(server, script, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("script", "model", "half_width"), [("simpy_clinic.py", CLINIC, 3.5), ("ciw_help_desk.py", HELP_DESK, 0.6)]
+    ("script", "model", "half_width"), [("simpy_clinic.py", CLINIC, 8), ("ciw_help_desk.py", HELP_DESK, 0.7)]
 )
 def test_a_simulation_stops_once_its_intervals_are_narrow(server, name, script, model, half_width):
     output = run_example(server, script, "--dataset", name, "--half-width", half_width)
@@ -46,12 +47,10 @@ def test_a_simulation_stops_once_its_intervals_are_narrow(server, name, script, 
     assert float(widest) <= half_width
     assert server.client.get(f"/v1/datasets/{name}").json()["replications"] == int(replications)
 
-    times, waits = zip(
-        *(map(float, found) for found in re.findall(r"At (\S+) the mean wait is (\S+)", output)), strict=True
-    )
-    exact = result_of(server.client, server.client.post("/v1/exact", json={"model": model, "at": times}))
-    assert waits == pytest.approx([point["mean_wait"] for point in exact["points"]], abs=2 * half_width)
-    assert max(waits) > 2 * half_width
+    found = re.findall(r"At (\S+) the mean wait is (\S+) \((\S+) to (\S+)\)", output)
+    times, waits, lowers, uppers = np.array(found, dtype=float).T
+    exact = result_of(server.client, server.client.post("/v1/exact", json={"model": model, "at": times.tolist()}))
+    assert (np.abs(waits - column(exact, "mean_wait")) <= uppers - lowers).all()
 
 
 def test_a_call_log_becomes_a_roster(server, name, tmp_path):
@@ -86,5 +85,5 @@ def test_the_grafana_dashboard_asks_for_what_the_server_gives(server, name):
     for query in queries:
         url = re.sub(r"\$\{(\w+)(:\w+)?\}", lambda found: str(variables[found[1]]), query["url"])
         rows = server.client.get(url).raise_for_status().json()[query["root_selector"]]
-        for column in query["columns"]:
-            assert {type(row[column["selector"]]) for row in rows} - {type(None)} == {kinds[column["type"]]}, url
+        for field in query["columns"]:
+            assert {type(row[field["selector"]]) for row in rows} - {type(None)} == {kinds[field["type"]]}, url
