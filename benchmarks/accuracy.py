@@ -3,7 +3,7 @@ exact curve at 32 evenly spread times (11 for the quantile), with 500 resamples.
 only what an uploaded file holds. The error ratio is the mean squared error over that of tuned `knn` on the same
 datasets. Coverage is of 95% intervals; on 100 datasets one model's figure has a standard error of 1 to 2 points, and
 a band's of 2 to 3. The waits of `impatient` are offered waits under abandonment. The constants of `auto` were chosen on
-other datasets of these models and of six more."""
+other datasets of these models and of six more. `auto` is held to its blend, without its fallback to `knn`."""
 
 import numpy as np
 

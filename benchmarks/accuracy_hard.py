@@ -36,7 +36,7 @@ CASES = {
     "flat": queue(3, 0.2, 1, 40),
     "heavy tail": queue(wave(7, 3, 0.5), HEAVY, 3, 20),
     "slowing": queue(8, {"type": "exponential", "rate": steps([0, 8], [11, 8.8])}, 1, 16),
-    "very impatient": queue(wave(12, 6, 0.8), 1, 6, 12, patience={"type": "erlang", "phases": 2, "mean": 1.5}),
+    "very impatient": queue(wave(12, 6, 0.8), 1, 6, 12, patience={"type": "exponential", "mean": 1.5}),
 }
 
 

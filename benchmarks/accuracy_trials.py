@@ -15,7 +15,7 @@ from vwait.traces import Traces, sort_records
 REFERENCE = {name: case for name, case in EXACT.items() if name != "roster"}
 FIELDS = ("estimate", "lower", "upper", "band_lower", "band_upper")
 RESAMPLES = 500
-# The blend takes nothing from its fit, which only adds kNN's figures for comparison.
+# Skipping the fit of `auto` halves the work. It only decides whether to fall back from the blend to another method.
 BLEND = Fit(method="auto", parameters={"uses": "blend"}, cv_error=None, curve=[])
 
 
