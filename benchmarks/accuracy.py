@@ -7,7 +7,7 @@ other datasets of these models and of six more. `auto` is held to its blend, wit
 
 import numpy as np
 
-from benchmarks.accuracy_trials import REFERENCE, Score, geometric_mean, score
+from benchmarks.accuracy_trials import BLEND, REFERENCE, Score, geometric_mean, score
 from benchmarks.support import table, verdict
 from vwait.queues import QueueModel
 
@@ -79,7 +79,7 @@ def targets_table(scores: Scores) -> str:
 
 def run() -> str:
     scores = {
-        (name, size): score(name, case, size, DATASETS, variants(case))
+        (name, size): score(name, case, size, DATASETS, variants(case), BLEND)
         for name, case in REFERENCE.items()
         for size in SIZES
     }

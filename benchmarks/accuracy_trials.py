@@ -38,8 +38,13 @@ def datasets(name: str, case: Mapping, replications: int, count: int) -> Iterato
         yield sort_records([simulate_traces(request)])
 
 
-def score(name: str, case: Mapping, replications: int, count: int, variants: Mapping[str, dict]) -> dict[str, Score]:
-    """Each variant is the options of a query. All are asked of the same datasets, with no model attached."""
+def score(
+    name: str, case: Mapping, replications: int, count: int, variants: Mapping[str, dict], held: Fit | None = None
+) -> dict[str, Score]:
+    """Each variant is the options of a query. All are asked of the same datasets, with no model attached.
+
+    `held` stands in for the fit of `auto`, which is otherwise made for each dataset.
+    """
     model = QueueModel.model_validate(case["model"])
     times = (np.arange(32) + 0.5) * case["horizon"] / 32
     queries = {
@@ -51,7 +56,7 @@ def score(name: str, case: Mapping, replications: int, count: int, variants: Map
     answers: dict[str, list] = {label: [] for label in variants}
     for traces in datasets(name, case, replications, count):
         for label, query in queries.items():
-            curve = estimate(prepare(traces, query.selection()), query, BLEND if query.method == "auto" else None)
+            curve = estimate(prepare(traces, query.selection()), query, held if query.method == "auto" else None)
             answers[label].append([[getattr(point, field) for point in curve.points] for field in FIELDS])
     return {
         label: _score(np.array(answers[label], float), exact_statistic(model, query.selection(), np.array(query.at)))

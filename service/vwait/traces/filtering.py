@@ -1,13 +1,13 @@
 """`where` filters: `column:value[,value]` on a kept column, on `weekday`, or on `replication`."""
 
 import contextlib
-import datetime
 from collections.abc import Sequence
 
 import numpy as np
 
 from vwait.core.arrays import Flags
 from vwait.core.errors import InputError
+from vwait.traces.calendar import replication_dates
 from vwait.traces.clock import DAY, weekday_number
 from vwait.traces.ordering import Traces
 from vwait.traces.records import Column, TextColumn, number_text
@@ -94,7 +94,6 @@ def _describes_replications(traces: Traces, column: Column) -> bool:
 
 
 def _weekdays(traces: Traces) -> list[int]:
-    if traces.clock is not None:
-        with contextlib.suppress(ValueError):
-            return [datetime.date.fromisoformat(label[-10:]).weekday() for label in traces.labels]
+    if (dates := replication_dates(traces)) is not None:
+        return [date.weekday() for date in dates]
     raise InputError("`where=weekday:...` needs dates, and this dataset has none: upload clock times with their dates.")
