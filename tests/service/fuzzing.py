@@ -21,6 +21,7 @@ from tests.service.data import SINE_QUEUE
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 EXTREMES = [0, 1, -1, 2, 0.5, 1e-300, 1e-9, 1e-3, 1000, 10**6, 10**9, 2**63, 1e100, 1e308]
 JOB_SECONDS = 0.3
+STORING = ("upload_traces", "simulate_dataset")
 STOCKED, SCRATCH = "fuzz-stocked", "fuzz-scratch"
 
 
@@ -35,6 +36,9 @@ class Fuzzer:
         self.statuses = Counter()
         body = {"model": SINE_QUEUE | {"patience": {"type": "exponential", "mean": 2}}, "horizon": 16}
         result_of(self.client, self.client.post(f"/v1/datasets/{STOCKED}/simulations", json=body | {"replications": 8}))
+        queue = {name: body["model"][name] for name in ("service", "patience", "servers")}
+        surrogate = queue | {"name": STOCKED, "max_rate": 20, "effort": 0.02}
+        result_of(self.client, self.client.post("/v1/surrogates", json=surrogate))
 
     def fuzz(self, operation, examples, first_seed=0):
         for mode in GenerationMode:
@@ -71,12 +75,14 @@ class Fuzzer:
 
     def send(self, case):
         described = self.spec["paths"][case.operation.path][case.operation.method]
-        only_reads = case.method.upper() == "GET" or described.get("x-scope") == "read" or "/fits" in case.path
+        changes_rows = case.method.upper() in ("PUT", "DELETE") or described["operationId"] in STORING
         if "name" in case.path_parameters and (self.statuses.total() % 5 or case.path_parameters["name"] == STOCKED):
-            case.path_parameters["name"] = STOCKED if only_reads else SCRATCH
+            case.path_parameters["name"] = SCRATCH if changes_rows else STOCKED
         for options in (case.query, case.body):
             if isinstance(options, dict) and "max_wait" in options:
                 options["max_wait"] = 0
+            if isinstance(options, dict) and "baseline" in options:
+                options["baseline"] = STOCKED
         if self.waits(described) and isinstance(case.query, dict):
             case.query["max_wait"] = JOB_SECONDS
         response = case.call(base_url=self.url, session=self.session, timeout=PATIENCE)

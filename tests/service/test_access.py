@@ -1,4 +1,5 @@
 import json
+import socket
 
 import pytest
 
@@ -25,6 +26,14 @@ def test_a_web_page_cannot_drive_a_loopback_server(server, name, headers):
 def test_the_servers_own_pages_can(server):
     assert server.client.get("/v1/datasets", headers={"origin": server.url}).status_code == 200
     assert server.client.get("/v1/datasets", headers={"host": "localhost:8000"}).status_code == 200
+
+
+def test_a_url_that_is_not_http_is_a_problem_too(server):
+    with socket.create_connection(("127.0.0.1", server.settings["port"])) as connection:
+        connection.sendall(b"GET /v1/datasets/a/estimates?at=Mon 09:30 HTTP/1.1\r\n\r\n")
+        head, _, body = connection.makefile("rb").read().partition(b"\r\n\r\n")
+    assert b"application/problem+json" in head
+    assert "Percent-encode" in json.loads(body)["detail"]
 
 
 def test_another_address_is_not_served_without_keys(tmp_path):

@@ -9,8 +9,10 @@ from collections.abc import Callable
 from types import FrameType
 
 import uvicorn
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from vwait.api.app import create_app
+from vwait.api.problems import MEDIA_TYPE, http_error, problem_response
 from vwait.api.service import Service
 from vwait.core.errors import InputError
 from vwait.jobs.data import Data
@@ -28,11 +30,25 @@ class PortInUseError(InputError):
     pass
 
 
+class _Protocol(HttpToolsProtocol):
+    def send_400_response(self, msg: str) -> None:
+        """What never reaches the application is a problem too, and not uvicorn's plain text."""
+        message = (
+            "This is not valid HTTP. Percent-encode the URL's spaces and letters beyond ASCII, and keep it under "
+            "64 KiB: POST takes many times in its body."
+        )
+        body = bytes(problem_response(http_error(400, message, "invalid_http")).body)
+        head = f"content-type: {MEDIA_TYPE}\r\ncontent-length: {len(body)}\r\nconnection: close"
+        self.transport.write(f"HTTP/1.1 400 Bad Request\r\n{head}\r\n\r\n".encode() + body)
+        self.transport.close()
+
+
 class _Server(uvicorn.Server):
     def __init__(self, service: Service) -> None:
         super().__init__(
             uvicorn.Config(
                 create_app(service),
+                http=_Protocol,
                 log_config=None,
                 access_log=False,
                 lifespan="off",

@@ -36,6 +36,7 @@ _EXAMPLE: dict[str, Any] = {
     "created_at": "2026-03-02T09:30:00Z",
     "updated_at": "2026-03-02T09:30:00Z",
 }
+_EXPORT = "replication,arrival,wait\n1,0.4,0.0\n"
 
 
 class DatasetSummary(Summary):
@@ -85,7 +86,7 @@ async def delete_dataset(name: NameInPath, service: TheService) -> None:
 @router.get(
     "/v1/datasets/{name}/traces",
     response_class=StreamingResponse,
-    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}}}}},
+    responses={200: {"content": {"text/csv": {"schema": {"type": "string"}, "example": _EXPORT}}}},
 )
 async def export_traces(name: NameInPath, service: TheService) -> Response:
     """Every row as CSV, in a form that can be uploaded again."""
@@ -94,7 +95,7 @@ async def export_traces(name: NameInPath, service: TheService) -> Response:
     return StreamingResponse(export_csv(snapshot.traces), media_type="text/csv", headers=headers)
 
 
-@router.get("/v1/datasets/{name}/model")
+@router.get("/v1/datasets/{name}/model", responses={200: {"content": {"application/json": {"example": EXAMPLE_MODEL}}}})
 async def get_model(name: NameInPath, service: TheService) -> QueueModel:
     """The attached model."""
     model = await service.read(datasets.get_model, await service.read(datasets.current_version, name))

@@ -2,8 +2,9 @@
 
 import hashlib
 import time
+from typing import Any
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, stage
@@ -15,8 +16,20 @@ from vwait.jobs.tasks.fits import sharing_key
 from vwait.store.datasets import Version
 from vwait.store.jobs import NewJob, find_attended
 
+_EXAMPLE: dict[str, Any] = {
+    "dataset": "clinic",
+    "version": 3,
+    "method": "knn",
+    "statistic": "mean",
+    "parameters": {"k": 38},
+    "warnings": [],
+    "points": [{"t": 8.0, "estimate": 2.41, "std_error": 0.43, "lower": 1.62, "upper": 3.35}],
+}
+
 
 class Estimates(Curve):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
     dataset: str
     version: int = Field(description="The version of the dataset that every point comes from.")
 

@@ -1,7 +1,9 @@
 """Tune an estimator on a dataset."""
 
+from typing import Any
+
 import sqlalchemy as sa
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from vwait.core.schema import Schema
 from vwait.estimators import Fit, FitRequest, fit
@@ -20,7 +22,20 @@ class FitJob(Schema):
     options: FitRequest
 
 
+_EXAMPLE: dict[str, Any] = {
+    "dataset": "clinic",
+    "version": 3,
+    "method": "knn",
+    "parameters": {"k": 38},
+    "cv_error": 6.06,
+    "curve": [{"k": 37, "cv_error": 6.07}, {"k": 38, "cv_error": 6.06}, {"k": 39, "cv_error": 6.08}],
+    "warnings": [],
+}
+
+
 class DatasetFit(Fit):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
     dataset: str
     version: int = Field(description="The version of the dataset that was fitted.")
 
