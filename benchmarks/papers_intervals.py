@@ -12,10 +12,10 @@ from benchmarks.papers_data import columns, horizon_of, simulated, true_curve, t
 from benchmarks.support import table
 from tests.queues.reference import EXACT, reference_model
 from vwait.estimators import fit, prepare
-from vwait.estimators.averages import AverageQuery, average
-from vwait.estimators.differences import DifferenceQuery, difference
-from vwait.estimators.pairing import Side
-from vwait.estimators.precision import PrecisionQuery, precision
+from vwait.estimators.analyses.averages import AverageQuery, average
+from vwait.estimators.analyses.differences import DifferenceQuery, difference
+from vwait.estimators.analyses.pairing import Side
+from vwait.estimators.analyses.precision import PrecisionQuery, precision
 from vwait.queues import QueueModel, WaitQuestion, exact_curves
 
 TITLE = "Intervals of the papers' methods, averages and differences"

@@ -10,11 +10,11 @@ from tests.estimators.data import ask, codes, column, make_traces, noisy_traces,
 from tests.queues.reference import reference_model
 from vwait.core.errors import InputError
 from vwait.estimators import FitRequest, fit, prepare
-from vwait.estimators.averages import AverageQuery, average
-from vwait.estimators.comparing import ComparisonRequest, compare
-from vwait.estimators.differences import DifferenceQuery, difference
-from vwait.estimators.pairing import Side
-from vwait.estimators.precision import PrecisionQuery, precision, replications_for
+from vwait.estimators.analyses.averages import AverageQuery, average
+from vwait.estimators.analyses.comparing import ComparisonRequest, compare
+from vwait.estimators.analyses.differences import DifferenceQuery, difference
+from vwait.estimators.analyses.pairing import Side
+from vwait.estimators.analyses.precision import PrecisionQuery, precision, replications_for
 from vwait.queues import QueueModel, TraceSimulationRequest, simulate_traces
 from vwait.traces import Clock, sort_records
 

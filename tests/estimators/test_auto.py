@@ -7,7 +7,7 @@ from tests.estimators import naive
 from tests.estimators.data import ask, codes, column, make_traces, noisy_traces, sample_of, simulated
 from tests.queues.reference import EXACT
 from vwait.estimators import EstimateQuery, FitRequest, estimate, fit
-from vwait.estimators.auto import Blended
+from vwait.estimators.methods.auto import Blended
 from vwait.estimators.resampling import draw_resamples
 from vwait.traces import sort_records
 

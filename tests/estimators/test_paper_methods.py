@@ -9,7 +9,7 @@ from tests.estimators import naive_papers as naive
 from tests.estimators.data import ask, codes, column, make_traces, noisy_traces, sample_of
 from vwait.core.errors import InputError
 from vwait.estimators import EstimateRequest, Fit, FitRequest, estimate, fit
-from vwait.estimators.debiasing import fit_parabola
+from vwait.estimators.smoothing.debiasing import fit_parabola
 
 METHODS = ["k_of_1nn", "bucket", "window", "adaptive_knn", "afknn", "kde_mode", "mean_shift"]
 QUICK_METHODS = [method for method in METHODS if method != "afknn"]
@@ -86,7 +86,7 @@ def test_k_of_1nn_matches_its_definition(rows, k):
 def test_k_of_1nn_tunes_large_data_on_shared_neighbours_to_nearly_the_same_errors(monkeypatch):
     sample = sample_of(noisy_traces(wave, 60, 40))
     exact = fit(sample, FitRequest(method="k_of_1nn"))
-    monkeypatch.setattr("vwait.estimators.k_of_1nn.MOST_NEAREST", 60 * 400)
+    monkeypatch.setattr("vwait.estimators.methods.k_of_1nn.MOST_NEAREST", 60 * 400)
     shared = fit(sample, FitRequest(method="k_of_1nn"))
     errors = [[trial.cv_error for trial in each.curve[9:]] for each in (exact, shared)]
     assert errors[0] != errors[1]

@@ -5,7 +5,7 @@ import numpy as np
 from vwait.core.arrays import Flags, Floats
 from vwait.core.errors import InputError
 from vwait.core.schema import Notice
-from vwait.estimators.controls import with_controls
+from vwait.estimators.controls.known import with_controls
 from vwait.estimators.options import OF_OUTCOMES, Selection
 from vwait.estimators.sample import MAX_UNITS, Sample, Unfinished
 from vwait.estimators.shared_error import patience_error

@@ -1,7 +1,7 @@
 """Every method, by name."""
 
-from vwait.estimators import adaptive_knn, afknn, auto, buckets, clustering, k_of_1nn, knn, local_polynomial
-from vwait.estimators.covariate_knn import with_covariates
+from vwait.estimators.methods import adaptive_knn, afknn, auto, buckets, clustering, k_of_1nn, knn, local_polynomial
+from vwait.estimators.methods.covariate_knn import with_covariates
 from vwait.estimators.options import MethodName
 from vwait.estimators.smoother import Method
 

@@ -14,10 +14,10 @@ from vwait.api.routing import Name, NameInPath, answers, make_router
 from vwait.api.service import Service, TheService, TooSlow
 from vwait.core.errors import InputError
 from vwait.estimators import EstimateQuery, Sample, check
-from vwait.estimators.averages import AverageQuery
-from vwait.estimators.comparing import ComparisonRequest, count_datasets
-from vwait.estimators.differences import DifferenceQuery, common_times
-from vwait.estimators.precision import PrecisionQuery, check_replicated
+from vwait.estimators.analyses.averages import AverageQuery
+from vwait.estimators.analyses.comparing import ComparisonRequest, count_datasets
+from vwait.estimators.analyses.differences import DifferenceQuery, common_times
+from vwait.estimators.analyses.precision import PrecisionQuery, check_replicated
 from vwait.jobs.task import Context, Task
 from vwait.jobs.tasks import analyses
 from vwait.jobs.tasks.analyses import Source

@@ -7,11 +7,11 @@ from pydantic import ConfigDict, Field
 from vwait.core.progress import stage
 from vwait.core.schema import Schema
 from vwait.estimators import EstimateQuery, Fit
-from vwait.estimators.averages import AverageQuery, Averages, average
-from vwait.estimators.comparing import Comparison, ComparisonRequest, compare
-from vwait.estimators.differences import Difference, DifferenceQuery, difference
-from vwait.estimators.pairing import Side
-from vwait.estimators.precision import Precision, PrecisionQuery, precision
+from vwait.estimators.analyses.averages import AverageQuery, Averages, average
+from vwait.estimators.analyses.comparing import Comparison, ComparisonRequest, compare
+from vwait.estimators.analyses.differences import Difference, DifferenceQuery, difference
+from vwait.estimators.analyses.pairing import Side
+from vwait.estimators.analyses.precision import Precision, PrecisionQuery, precision
 from vwait.jobs.task import Context, task
 from vwait.jobs.tasks.estimates import obtain_fit
 from vwait.store.datasets import Version

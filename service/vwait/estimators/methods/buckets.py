@@ -12,11 +12,11 @@ from vwait.core.arrays import Floats, Integers
 from vwait.core.progress import Progress
 from vwait.core.schema import Notice
 from vwait.estimators.answers import Fit
-from vwait.estimators.debiasing import Debiased
 from vwait.estimators.options import MethodName, Tuning
-from vwait.estimators.ranges import RangeErrors, candidate_widths, range_weights, tune_width
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Method, Setting, Smoother, Weights
+from vwait.estimators.smoothing.debiasing import Debiased
+from vwait.estimators.smoothing.ranges import RangeErrors, candidate_widths, range_weights, tune_width
 
 MOST_FOLDS = 1000
 SLACK = 1e-9  # Of a width. Rounding must not put 0.3 before the bucket that starts at 3 x 0.1.

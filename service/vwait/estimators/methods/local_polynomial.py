@@ -12,15 +12,15 @@ from vwait.core.arrays import Floats
 from vwait.core.kernels import map_threads
 from vwait.core.progress import Progress
 from vwait.estimators.answers import Fit, Trial
-from vwait.estimators.bins import bins_of, squared_error, tally
 from vwait.estimators.folds import make_folds
-from vwait.estimators.knn_bootstrap import nearest
 from vwait.estimators.options import Parameters, Tuning
-from vwait.estimators.polynomials import left_out_fits, point_weights, reach
 from vwait.estimators.resampling import Resamples
-from vwait.estimators.row_fits import centred_on, smooth_rows
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import NO_WEIGHTS, Method, Setting, Smoothed, Smoother, Weights
+from vwait.estimators.smoothing.bins import bins_of, squared_error, tally
+from vwait.estimators.smoothing.knn_bootstrap import nearest
+from vwait.estimators.smoothing.polynomials import left_out_fits, point_weights, reach
+from vwait.estimators.smoothing.row_fits import centred_on, smooth_rows
 
 MOST_FOLDS = 128
 # Where arrivals are sparse, a tuned bandwidth is widened to this multiple of the distance to so many rows.

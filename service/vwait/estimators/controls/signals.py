@@ -11,8 +11,8 @@ import numpy as np
 
 from vwait.core.arrays import Floats, Integers
 from vwait.core.kernels import kernel
+from vwait.estimators.controls.service_luck import ServiceLaw, estimate_law
 from vwait.estimators.options import KnownInputs
-from vwait.estimators.service_luck import ServiceLaw, estimate_law
 from vwait.queues.rates import Rate, rate_integral
 from vwait.traces import Outcome, Traces
 

@@ -9,11 +9,11 @@ import numpy as np
 from vwait.core.arrays import Floats, Integers
 from vwait.core.progress import Progress
 from vwait.estimators.answers import Fit
-from vwait.estimators.knn import check_k
-from vwait.estimators.local_k import LocalChoice, LocalNeighbours, running_median
+from vwait.estimators.methods.knn import check_k
 from vwait.estimators.options import Tuning
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Method
+from vwait.estimators.smoothing.local_k import LocalChoice, LocalNeighbours, running_median
 
 MULTIPLES = 2 ** np.arange(-1, 2.1, 0.5)  # Of the global k, leaning upward as in the paper.
 

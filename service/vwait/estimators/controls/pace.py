@@ -11,9 +11,9 @@ import numpy as np
 
 from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.kernels import kernel
-from vwait.estimators.blending import Blend, Blender
-from vwait.estimators.regression import FOLDS, by_replication, explained, fit_coefficients, pilot_factors
+from vwait.estimators.controls.regression import FOLDS, by_replication, explained, fit_coefficients, pilot_factors
 from vwait.estimators.shared_error import SharedError, cell_means
+from vwait.estimators.smoothing.blending import Blend, Blender
 
 MOST_ROWS = 2_000_000
 FEWEST_GAPS = 40

@@ -9,11 +9,18 @@ from vwait.core.arrays import Floats, nullable
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, no_progress, stage
 from vwait.core.schema import Notice, Schema
+from vwait.estimators.analyses.pairing import (
+    Side,
+    combined,
+    difference_limits,
+    joint_resamples,
+    joint_spread,
+    paired_units,
+)
 from vwait.estimators.answers import Curve
 from vwait.estimators.estimating import build_smoother, estimate, query_times
 from vwait.estimators.intervals import band_level, student
 from vwait.estimators.options import Filters, MethodName, Parameters, Statistic
-from vwait.estimators.pairing import Side, combined, difference_limits, joint_resamples, joint_spread, paired_units
 from vwait.estimators.requests import EstimateQuery
 from vwait.estimators.sample import Sample
 

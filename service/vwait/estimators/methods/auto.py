@@ -9,16 +9,16 @@ import numpy as np
 
 from vwait.core.arrays import Floats
 from vwait.core.progress import Progress, stage
-from vwait.estimators import knn, local_polynomial
 from vwait.estimators.answers import Fit, Trial
-from vwait.estimators.bins import squared_error, tally
-from vwait.estimators.blending import Blend, Blender, can_blend, scale_shares
+from vwait.estimators.controls.pace import pace_correction
+from vwait.estimators.methods import knn, local_polynomial
 from vwait.estimators.options import Parameters, Tuning
-from vwait.estimators.pace import pace_correction
 from vwait.estimators.resampling import Resamples
 from vwait.estimators.sample import Sample
 from vwait.estimators.shared_error import interpolate_rows
 from vwait.estimators.smoother import Method, Setting, Smoothed, Smoother, Spread, Weights, from_influence
+from vwait.estimators.smoothing.bins import squared_error, tally
+from vwait.estimators.smoothing.blending import Blend, Blender, can_blend, scale_shares
 
 BIAS_SHARE = 0.45  # of what halving the bandwidths changed: an allowance for the bias that is still left
 CONTROLS_CAUTION = 1.5  # over the replications: what controls leave unexplained has heavier tails than the waits

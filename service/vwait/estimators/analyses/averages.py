@@ -13,11 +13,11 @@ from vwait.core.times import MAX_TIMES
 from vwait.estimators import doubts
 from vwait.estimators.estimating import check, curve_columns
 from vwait.estimators.options import Question, Statistic
-from vwait.estimators.ranges import range_weights
 from vwait.estimators.requests import EstimateQuery, Time
 from vwait.estimators.resampling import Resamples
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Smoothed, Smoother, Weights, with_shared_error
+from vwait.estimators.smoothing.ranges import range_weights
 from vwait.traces.clock import parse_time
 
 

@@ -14,13 +14,13 @@ from vwait.core.errors import InputError
 from vwait.core.progress import Progress, stage
 from vwait.core.schema import Notice
 from vwait.estimators.answers import Fit, Trial
-from vwait.estimators.knn_bootstrap import Rows, knn_curve, mostly_distant, nearest
-from vwait.estimators.knn_errors import ErrorCurve
 from vwait.estimators.options import Parameters, Tuning
 from vwait.estimators.resampling import Resamples
-from vwait.estimators.row_fits import centred_on, smooth_rows
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Method, Setting, Smoothed, Smoother, Weights, plain_spread
+from vwait.estimators.smoothing.knn_bootstrap import Rows, knn_curve, mostly_distant, nearest
+from vwait.estimators.smoothing.knn_errors import ErrorCurve
+from vwait.estimators.smoothing.row_fits import centred_on, smooth_rows
 
 CHEAP_STEPS = 15_000_000  # Up to this many rows x values of k, every k is tried unasked.
 MOST_STEPS = 100_000_000_000

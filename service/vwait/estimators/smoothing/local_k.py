@@ -5,14 +5,14 @@ import numpy as np
 from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.kernels import map_threads
 from vwait.core.progress import Progress, stage
-from vwait.estimators import knn
 from vwait.estimators.answers import Fit, LocalK, Trial
-from vwait.estimators.balanced import held_out_errors, neighbour_weights, pool_of
-from vwait.estimators.debiasing import Debiased
-from vwait.estimators.knn_bootstrap import mostly_distant
+from vwait.estimators.methods import knn
 from vwait.estimators.options import MethodName, Tuning
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Setting, Weights
+from vwait.estimators.smoothing.balanced import held_out_errors, neighbour_weights, pool_of
+from vwait.estimators.smoothing.debiasing import Debiased
+from vwait.estimators.smoothing.knn_bootstrap import mostly_distant
 
 MOST_KNOTS, FEWEST_KNOTS = 600, 60
 MOST_STEPS = 300_000_000  # Knots x neighbours. A k so large that this binds cannot follow fine detail anyway.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vwait.estimators.control_signals import Customers, count_present, service_times
+from vwait.estimators.controls.signals import Customers, count_present, service_times
 from vwait.estimators.options import KnownInputs
 from vwait.queues.model import QueueModel
 from vwait.queues.rates import Rate, rate_integral

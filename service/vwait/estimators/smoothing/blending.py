@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vwait.core.arrays import Floats
-from vwait.estimators.bins import Bins, Tallies, bins_of, tally
 from vwait.estimators.products import multiply
 from vwait.estimators.sample import Sample
-from vwait.estimators.scales import Scales, find_details, make_scales
 from vwait.estimators.shared_error import SharedError
-from vwait.estimators.shrinking import shares_kept
+from vwait.estimators.smoothing.bins import Bins, Tallies, bins_of, tally
+from vwait.estimators.smoothing.scales import Scales, find_details, make_scales
+from vwait.estimators.smoothing.shrinking import shares_kept
 
 MOST_GROUPS = 128
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vwait.core.arrays import Floats
-from vwait.estimators.bins import Bins, Tallies
-from vwait.estimators.polynomials import reach, weight_matrix
 from vwait.estimators.products import multiply
+from vwait.estimators.smoothing.bins import Bins, Tallies
+from vwait.estimators.smoothing.polynomials import reach, weight_matrix
 
 DEGREE = 1
 WIDEST = 1.5  # times the span of the data

@@ -15,11 +15,11 @@ from vwait.core.errors import InputError
 from vwait.core.progress import Progress
 from vwait.core.schema import Notice
 from vwait.estimators.answers import Cluster, Fit, Mode
-from vwait.estimators.density import MOST_BANDWIDTHS_IN_SPAN, Density, Landscape, silverman_bandwidth
 from vwait.estimators.options import MethodName, Parameters, Tuning
-from vwait.estimators.ranges import RangeErrors, candidate_widths, range_weights, tune_width
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Method, Setting, Smoother, Weights
+from vwait.estimators.smoothing.density import MOST_BANDWIDTHS_IN_SPAN, Density, Landscape, silverman_bandwidth
+from vwait.estimators.smoothing.ranges import RangeErrors, candidate_widths, range_weights, tune_width
 
 MOST_FOLDS = 100  # The clusters are found anew for each.
 CLUSTER_AVERAGE = Notice(

@@ -16,16 +16,16 @@ from vwait.core.errors import InputError
 from vwait.core.kernels import map_threads
 from vwait.core.progress import Progress, stage
 from vwait.core.schema import Notice
-from vwait.estimators import local_polynomial
+from vwait.estimators.analyses.fresh import fresh_traces
 from vwait.estimators.answers import FeatureImportance, Fit
-from vwait.estimators.balanced import EDGE, means_and_variances, pool_of
-from vwait.estimators.fresh import fresh_traces
-from vwait.estimators.knn import check_k, nearest_weights
-from vwait.estimators.local_k import MOST_KNOTS, LocalChoice, LocalNeighbours, running_median
+from vwait.estimators.methods import local_polynomial
+from vwait.estimators.methods.knn import check_k, nearest_weights
 from vwait.estimators.options import Tuning
 from vwait.estimators.preparing import prepare
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Method, Setting
+from vwait.estimators.smoothing.balanced import EDGE, means_and_variances, pool_of
+from vwait.estimators.smoothing.local_k import MOST_KNOTS, LocalChoice, LocalNeighbours, running_median
 from vwait.estimators.truth import exact_statistic
 
 FEATURES = ("time", "neighbour_distance", "local_variance", "asymmetry", "left_edge", "right_edge")

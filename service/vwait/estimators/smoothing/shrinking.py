@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vwait.core.arrays import Floats
-from vwait.estimators.scales import Details, Scales
+from vwait.estimators.smoothing.scales import Details, Scales
 
 
 class Shape(NamedTuple):

@@ -15,9 +15,9 @@ from vwait.core.arrays import Floats, nullable
 from vwait.core.errors import InputError
 from vwait.core.progress import Progress, no_progress, stage
 from vwait.core.schema import Notice, Schema
+from vwait.estimators.analyses.fresh import MOST_REPLICATIONS, fresh_traces
 from vwait.estimators.answers import Fit
 from vwait.estimators.estimating import estimate, fit
-from vwait.estimators.fresh import MOST_REPLICATIONS, fresh_traces
 from vwait.estimators.options import MethodName, Parameters, Question, Statistic
 from vwait.estimators.preparing import prepare
 from vwait.estimators.registry import METHODS

@@ -11,13 +11,13 @@ import numpy as np
 from vwait.core.arrays import Flags, Floats, Integers
 from vwait.core.errors import InputError
 from vwait.core.schema import Notice
-from vwait.estimators.blending import Blender, can_blend
-from vwait.estimators.control_checks import CONTRADICTED, DOUBTFUL, has_rounded_arrivals, hides_blocking, worst_misfit
-from vwait.estimators.control_signals import PENALTIES, Grid, customers_of, luck_signals, make_grid, service_times
+from vwait.estimators.controls.checks import CONTRADICTED, DOUBTFUL, has_rounded_arrivals, hides_blocking, worst_misfit
+from vwait.estimators.controls.regression import FOLDS, by_replication, explained, fit_coefficients, pilot_factors
+from vwait.estimators.controls.signals import PENALTIES, Grid, customers_of, luck_signals, make_grid, service_times
 from vwait.estimators.options import KnownInputs
-from vwait.estimators.regression import FOLDS, by_replication, explained, fit_coefficients, pilot_factors
 from vwait.estimators.sample import Sample
 from vwait.estimators.shared_error import SharedError, cell_means
+from vwait.estimators.smoothing.blending import Blender, can_blend
 from vwait.queues.model import PoissonArrivals, QueueModel
 from vwait.traces import Outcome, Traces
 

@@ -1,0 +1,1 @@
+"""Questions beyond one curve: averages, differences, precision and comparisons."""

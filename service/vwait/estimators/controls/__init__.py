@@ -1,0 +1,1 @@
+"""Control variates: take the luck of the replications out of their waits."""

@@ -1,0 +1,1 @@
+"""One file for each method, or pair of methods. `registry` names them."""

@@ -1,0 +1,1 @@
+"""What the methods are made of: neighbours, bins, local fits and densities."""
