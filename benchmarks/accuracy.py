@@ -3,11 +3,11 @@ exact curve at 32 evenly spread times (11 for the quantile), with 500 resamples.
 only what an uploaded file holds. The error ratio is the mean squared error over that of tuned `knn` on the same
 datasets. Coverage is of 95% intervals; on 100 datasets one model's figure has a standard error of 1 to 2 points, and
 a band's of 2 to 3. The waits of `impatient` are offered waits under abandonment. The constants of `auto` were chosen on
-other datasets of these models and of six more. `auto` is held to its blend, without its fallback to `knn`."""
+other datasets of these models and of six more."""
 
 import numpy as np
 
-from benchmarks.accuracy_trials import BLEND, REFERENCE, Score, geometric_mean, score
+from benchmarks.accuracy_trials import REFERENCE, Score, geometric_mean, score
 from benchmarks.support import table, verdict
 from vwait.queues import QueueModel
 
@@ -79,7 +79,7 @@ def targets_table(scores: Scores) -> str:
 
 def run() -> str:
     scores = {
-        (name, size): score(name, case, size, DATASETS, variants(case), BLEND)
+        (name, size): score(name, case, size, DATASETS, variants(case))
         for name, case in REFERENCE.items()
         for size in SIZES
     }

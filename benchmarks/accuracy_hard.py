@@ -1,8 +1,7 @@
 """The same study on harder curves, with 50 datasets each: a roster, a closed night, waits that are 99% zero, servers
 that stop for a moment, a cycle far shorter than the day, a flat curve, and three kinds of queue that played no
 part in choosing the constants of `auto`: heavy-tailed service, heavy abandonment, and `slowing`, whose server
-loses a fifth of its speed, a hard case for the correction that assumes a steady pace.
-Here `auto` is fitted in full, and may fall back to `knn`."""
+loses a fifth of its speed, a hard case for the correction that assumes a steady pace."""
 
 from benchmarks.accuracy import cell, ratio
 from benchmarks.accuracy_trials import score

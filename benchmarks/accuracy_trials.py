@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tests.queues.reference import EXACT
-from vwait.estimators import EstimateRequest, Fit, estimate, prepare
+from vwait.estimators import EstimateRequest, Fit, estimate, fit, prepare
 from vwait.estimators.truth import exact_statistic
 from vwait.queues import QueueModel, TraceSimulationRequest, simulate_traces
 from vwait.traces import Traces, sort_records
@@ -15,8 +15,6 @@ from vwait.traces import Traces, sort_records
 REFERENCE = {name: case for name, case in EXACT.items() if name != "roster"}
 FIELDS = ("estimate", "lower", "upper", "band_lower", "band_upper")
 RESAMPLES = 500
-# Skipping the fit of `auto` halves the work. It only decides whether to fall back from the blend to another method.
-BLEND = Fit(method="auto", parameters={"uses": "blend"}, cv_error=None, curve=[])
 
 
 @dataclass(frozen=True)
@@ -38,13 +36,8 @@ def datasets(name: str, case: Mapping, replications: int, count: int) -> Iterato
         yield sort_records([simulate_traces(request)])
 
 
-def score(
-    name: str, case: Mapping, replications: int, count: int, variants: Mapping[str, dict], held: Fit | None = None
-) -> dict[str, Score]:
-    """Each variant is the options of a query. All are asked of the same datasets, with no model attached.
-
-    `held` stands in for the fit of `auto`, which is otherwise made for each dataset.
-    """
+def score(name: str, case: Mapping, replications: int, count: int, variants: Mapping[str, dict]) -> dict[str, Score]:
+    """Each variant is the options of a query. All are asked of the same datasets, with no model attached."""
     model = QueueModel.model_validate(case["model"])
     times = (np.arange(32) + 0.5) * case["horizon"] / 32
     queries = {
@@ -55,8 +48,12 @@ def score(
     }
     answers: dict[str, list] = {label: [] for label in variants}
     for traces in datasets(name, case, replications, count):
+        fits: dict[str, Fit] = {}  # Shared between queries as the service shares them: a quantile uses the mean's.
         for label, query in queries.items():
-            curve = estimate(prepare(traces, query.selection()), query, held if query.method == "auto" else None)
+            sample, request = prepare(traces, query.selection()), query.fit_request()
+            if (key := request.model_dump_json()) not in fits:
+                fits[key] = fit(sample, request)
+            curve = estimate(sample, query, fits[key])
             answers[label].append([[getattr(point, field) for point in curve.points] for field in FIELDS])
     return {
         label: _score(np.array(answers[label], float), exact_statistic(model, query.selection(), np.array(query.at)))

@@ -130,6 +130,16 @@ def test_traces_with_no_wait_at_all_say_so():
     assert codes(ask(noisy_traces(np.zeros_like), at=[5])) == ["nobody_waited"]
 
 
+@pytest.mark.parametrize("options", [{}, {"statistic": "service_level", "threshold": 0.5}])
+def test_rare_waits_in_few_replications_are_doubted(options):
+    def warnings(replications, one_in):
+        row = np.arange(3000)
+        traces = make_traces(row % replications, row / 300, 1.0 * (row % one_in == 0))
+        return codes(ask(traces, at=[5], **options))
+
+    assert (warnings(10, 41), warnings(10, 7), warnings(60, 41)) == (["rare_events"], [], [])
+
+
 def test_thin_patience_is_doubted_and_none_refused():
     wait = np.linspace(0.1, 2, 40)
     traces = make_traces(np.arange(40) % 4, np.arange(40), wait, wait > 0.5)

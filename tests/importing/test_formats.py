@@ -26,7 +26,7 @@ from tests.importing.logs import (
     refusal,
     write,
 )
-from vwait.importing import ImportOptions, UploadedFile, export_csv, export_parquet, read_frame
+from vwait.importing import ImportOptions, UploadedFile, export_csv, read_frame
 from vwait.traces import TextColumn, sort_records
 
 NAMES = ["replication", "arrival", "wait"]
@@ -190,15 +190,14 @@ def assert_same_data(one, other):
 
 
 @pytest.mark.parametrize("period", [None, "day", "week"])
-@pytest.mark.parametrize("export", [lambda records: b"".join(export_csv(records)), export_parquet])
-def test_an_export_reads_back_the_same(period, export):
+def test_an_export_reads_back_the_same(period):
     times = (
         [c.arrival + datetime.timedelta(microseconds=n * 137) for n, c in enumerate(CALLS)]
         if period
         else [row[1] for row in LISTS]
     )
     imported = read(rich_log(times), keep="=note", period=period)
-    assert_same_data(read(export(records_of(imported)), keep="=note"), imported)
+    assert_same_data(read(b"".join(export_csv(records_of(imported))), keep="=note"), imported)
 
 
 def test_exported_text_cannot_become_a_formula():

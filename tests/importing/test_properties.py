@@ -12,7 +12,7 @@ from tests.importing import test_formats, test_real_logs, test_text
 from tests.importing.logs import CALLS, CLEAN, as_bytes, read, records_of, write
 from tests.importing.test_formats import assert_same_data
 from vwait.core.errors import InputError
-from vwait.importing import export_csv, export_parquet
+from vwait.importing import export_csv
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SEEDS = range(*map(int, os.environ.get("IMPORT_SEEDS", "0,3").split(",")))
@@ -188,6 +188,5 @@ def test_any_export_reads_back_the_same(seed):
         except InputError:
             continue
         records, compared = records_of(imported), compared + 1
-        for exported in (b"".join(export_csv(records)), export_parquet(records)):
-            assert_same_data(read(exported, keep=options["keep"]), imported)
+        assert_same_data(read(b"".join(export_csv(records)), keep=options["keep"]), imported)
     assert compared >= 10

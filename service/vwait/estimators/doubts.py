@@ -23,6 +23,12 @@ NOBODY_WAITED = Notice(
     message="No customer here waited at all, so the traces cannot say how long a rare wait would be, and the interval "
     "is zero. `statistic=delay_probability` bounds how rare it is.",
 )
+RARE_SHARE, ENOUGH_FOR_RARE = 0.05, 50
+RARE_EVENTS = Notice(
+    code="rare_events",
+    message=f"This rests on something that under {RARE_SHARE:.0%} of customers meet, and such cases come in bursts "
+    f"that a few replications can miss. The intervals may be too narrow: use {ENOUGH_FOR_RARE} or more.",
+)
 SAMPLE_ERROR = Notice(
     code="sample_error",
     message="`error=sample` treats customers as independent, so its error bars are far too narrow. Use it only to "
@@ -57,6 +63,8 @@ def of_curve(smoother: Smoother, query: EstimateQuery, table: Floats, inside: Fl
     )
     if sample.usual_event == 0:
         warnings.append(NOBODY_WAITED)
+    elif 1 < sample.replications < ENOUGH_FOR_RARE and query.error != "none" and 0 < sample.event_share < RARE_SHARE:
+        warnings.append(RARE_EVENTS)
     return warnings + of_unfinished(smoother, times, inside)
 
 

@@ -100,6 +100,13 @@ class Sample:
         return float(np.quantile(some[some > 0], 0.25)) if (some > 0).any() else 0.0
 
     @cached_property
+    def event_share(self) -> float:
+        """The share who wait at all or, for a probability, who meet the rarer of its two cases."""
+        if self.is_probability:
+            return float(min(mean := self.response.mean(), 1 - mean))
+        return np.count_nonzero(self.response) / len(self)
+
+    @cached_property
     def wait_order(self) -> Integers:
         assert self.wait is not None
         return np.argsort(self.wait, kind="stable")

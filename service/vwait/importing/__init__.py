@@ -1,6 +1,6 @@
 """Files in and out: bytes -> table -> column roles -> records."""
 
-from vwait.importing.exporting import export_csv, export_parquet
+from vwait.importing.exporting import export_csv
 from vwait.importing.options import ImportOptions
 from vwait.importing.reading import read_frame, read_traces
 from vwait.importing.results import Imported, Part, PreviewRow, UploadedFile
@@ -12,7 +12,6 @@ __all__ = [
     "PreviewRow",
     "UploadedFile",
     "export_csv",
-    "export_parquet",
     "read_frame",
     "read_traces",
 ]

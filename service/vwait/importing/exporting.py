@@ -1,6 +1,5 @@
 """Records as files that the importer reads back unaided."""
 
-import io
 import re
 from collections.abc import Iterator, Sequence
 
@@ -27,20 +26,13 @@ def unescape_formula(text: str) -> str:
 
 def export_csv(records: Records) -> Iterator[bytes]:
     """UTF-8 CSV, a slice at a time. Replications with no arrivals have no rows, so they are left out."""
-    for number, frame in enumerate(_frames(records, escape=True)):
+    for number, frame in enumerate(_frames(records)):
         yield frame.write_csv(include_header=number == 0).encode()
 
 
-def export_parquet(records: Records) -> bytes:
-    """The columns of `export_csv`, with text as it is stored."""
-    file = io.BytesIO()
-    pl.concat(_frames(records, escape=False)).write_parquet(file)
-    return file.getvalue()
-
-
-def _frames(records: Records, escape: bool) -> Iterator[pl.DataFrame]:
+def _frames(records: Records) -> Iterator[pl.DataFrame]:
     def texts(values: Sequence[str]) -> pl.Series:
-        return pl.Series([*(map(escape_formula, values) if escape else values), None], dtype=pl.String)
+        return pl.Series([*map(escape_formula, values), None], dtype=pl.String)
 
     labels, outcomes = texts(records.labels), texts([outcome.name.lower() for outcome in Outcome])
     words = {name: texts(column.values) for name, column in records.columns.items() if isinstance(column, TextColumn)}
@@ -56,7 +48,7 @@ def _frames(records: Records, escape: bool) -> Iterator[pl.DataFrame]:
         if rows.service is not None:
             columns["service" + unit] = pl.Series(rows.service, nan_to_null=True)
         for name, column in rows.columns.items():
-            header = escape_formula(name) if escape else name
+            header = escape_formula(name)
             while header in columns:
                 header += "_kept"
             if isinstance(column, TextColumn):

@@ -23,5 +23,6 @@ class DatasetModelFit(ModelFit):
 async def fit_dataset_model(name: NameInPath, service: TheService, body: ModelFitRequest | None = None) -> Response:
     """Fit the arrival rate by interval, the service times, and patience from the censored waits."""
     version = await service.read(current_version, name)
-    fitted = await service.compute(lambda: fit_model(service.data.snapshot(version).traces, body or ModelFitRequest()))
+    request = body or ModelFitRequest(where=[])
+    fitted = await service.compute(lambda: fit_model(service.data.snapshot(version).traces, request))
     return respond(DatasetModelFit.model_construct(**dict(fitted), dataset=name, version=version.number))
