@@ -33,8 +33,8 @@ def fill(api):
     surrogate = SURROGATE | {"name": "desk", "servers": 2, "max_rate": 3, "effort": 0.02}
     result_of(api, api.post("/v1/surrogates", json=surrogate))
     paths = [f"/v1/datasets/{name}{part}" for name in ("runs", "calls", "simulated") for part in ("", "/traces")]
-    paths += [f"/v1/datasets/runs/fits/{method}" for method in get_args(MethodName)]
-    paths += [f"/v1/datasets/{name}/fits/auto" for name in ("calls", "simulated")]
+    paths += [f"/v1/datasets/runs/fits/{method}?max_wait=200" for method in get_args(MethodName)]
+    paths += [f"/v1/datasets/{name}/fits/auto?max_wait=200" for name in ("calls", "simulated")]
     paths += ["/v1/surrogates/desk", f"/v1/jobs/{job.json()['id']}"]
     prediction = {"method": "POST", "url": "/v1/surrogates/desk/predictions", "json": {"rate": 2, "at": [1, 5]}}
     return [*({"method": "GET", "url": path} for path in paths), prediction]
