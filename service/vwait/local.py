@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from vwait import estimators
 from vwait.core.errors import InputError
-from vwait.core.progress import Progress, no_progress, stage
+from vwait.core.progress import Progress, no_progress
 from vwait.core.schema import Notice, explain_invalid
 from vwait.importing import Imported, ImportOptions, UploadedFile, read_frame, read_traces
 from vwait.traces import Traces, sort_records
@@ -70,14 +70,15 @@ def estimate(
         imported = read_traces(read_files([Path(data)]), reading)
     else:
         imported = read_frame(_as_polars(data), reading)
-    curve = estimate_traces(imported_traces(imported), query)
+    sample, fit = fit_traces(imported_traces(imported), query)
+    curve = estimators.estimate(sample, query, fit)
     rows = [point.model_dump() for point in curve.points]
     names = ["t", "estimate", "std_error", "lower", "upper", *(["band_lower", "band_upper"] if query.band else [])]
     return Estimate(
         method=curve.method,
         statistic=curve.statistic,
         parameters=curve.model_dump(include={"parameters"})["parameters"],
-        warnings=[*imported.warnings, *curve.warnings],
+        warnings=[*import_warnings(imported, query), *curve.warnings],
         points=pl.DataFrame({name: [row[name] for row in rows] for name in names}, dict.fromkeys(names, pl.Float64)),
     )
 
@@ -93,16 +94,21 @@ def imported_traces(imported: Imported, on_conflict: OnConflict = "error") -> Tr
     return sort_records(assign_labels(imported.parts, (), on_conflict))
 
 
-def estimate_traces(
+def import_warnings(imported: Imported, query: estimators.EstimateQuery) -> list[Notice]:
+    """Without the advice to filter by weekday, where the query already does."""
+    by_weekday = any(condition.startswith("weekday:") for condition in query.where)
+    return [warning for warning in imported.warnings if not (by_weekday and warning.code == "unlike_days")]
+
+
+def fit_traces(
     traces: Traces, query: estimators.EstimateQuery, progress: Progress = no_progress
-) -> estimators.Curve:
+) -> tuple[estimators.Sample, estimators.Fit | None]:
     if query.exact:
         raise InputError("`exact` needs a dataset with a model, and so a server: see `vwait serve`.")
     sample = estimators.prepare(traces, query.selection())
     estimators.check(sample, query)
     options = query.fit_request()
-    fit = None if options is None else estimators.fit(sample, options, stage(progress, 0, 0.7))
-    return estimators.estimate(sample, query, fit, stage(progress, 0.7, 1))
+    return sample, None if options is None else estimators.fit(sample, options, progress)
 
 
 def _as_polars(data: Frame | Mapping[str, ArrayLike]) -> pl.DataFrame:

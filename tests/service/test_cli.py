@@ -9,6 +9,7 @@ import pytest
 import vwait
 from tests.live import Process, eventually, free_port, run_vwait
 from tests.service.data import as_csv, estimates, queue_rows, upload
+from vwait.cli.times import table_times
 
 
 @pytest.fixture
@@ -33,6 +34,19 @@ def test_estimate_agrees_with_the_server_in_every_format(server, name, trace):
     plot = trace.with_name("plot.html")
     assert f"{points[1]['estimate']:.4g}" in output_of(*asked, "--plot", plot).splitlines()[-1]
     assert "<title>&lt;i&gt;clinic.csv" in plot.read_text()
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "is_clock", "expected"),
+    [
+        (np.linspace(0.08, 15.97, 500), False, list(range(1, 16))),
+        (np.linspace(1e9 + 0.01, 1e9 + 0.45, 500), False, [1e9 + step / 50 for step in range(1, 23)]),
+        (np.linspace(8 * 3600 + 35, 17 * 3600, 500), True, list(range(30_600, 61_201, 1800))),
+        (np.repeat([510.0, 720.0, 900.0], 40), False, [510, 720, 900]),
+    ],
+)
+def test_a_table_has_round_times_or_those_of_appointments(arrivals, is_clock, expected):
+    assert table_times(arrivals, is_clock) == pytest.approx(expected, abs=1e-6)
 
 
 def test_upload_takes_the_routes_options(server, name, tmp_path):

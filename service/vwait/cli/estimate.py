@@ -6,14 +6,17 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from vwait import estimators
 from vwait.cli.flags import given_flags, with_flags
 from vwait.cli.output import print_curve, print_warnings, progress_bar
+from vwait.cli.times import table_times
 from vwait.cli.upload import OnConflictFlag
 from vwait.core.errors import InputError
+from vwait.core.progress import stage
 from vwait.core.tables import rows_as_csv
 from vwait.estimators import EstimateRequest
 from vwait.importing import ImportOptions, read_traces
-from vwait.local import estimate_traces, imported_traces, read_files
+from vwait.local import fit_traces, import_warnings, imported_traces, read_files
 
 TABLE_POINTS = 21
 
@@ -37,19 +40,29 @@ def estimate(
         asking[name] = _parse_json(name, asking[name])
     if "at" in asking:
         asking["at"] = [time for times in asking["at"] for time in times.split(",")]
-    elif format == "table" and plot is None:
+    elif format == "table" and plot is None and asking.keys() & {"start", "stop"}:
         asking.setdefault("points", TABLE_POINTS)
     options, query = ImportOptions(**reading), EstimateRequest(**asking)
 
     with progress_bar("Estimating") as progress:
         imported = read_traces(read_files(files), options)
         traces = imported_traces(imported, on_conflict)
-        curve = estimate_traces(traces, query, progress)
-    curve.warnings = [*imported.warnings, *curve.warnings]
-    if plot is not None:
-        from vwait.cli.plot import write_plot
+        sample, fit = fit_traces(traces, query, stage(progress, 0, 0.7))
 
-        write_plot(plot, ", ".join(file.name for file in files[:3]), curve, traces, query)
+        def curve_of(asked: EstimateRequest) -> estimators.Curve:
+            curve = estimators.estimate(sample, asked, fit, stage(progress, 0.7, 1))
+            curve.warnings = [*import_warnings(imported, asked), *curve.warnings]
+            return curve
+
+        shown = query
+        if format == "table" and not asking.keys() & {"at", "start", "stop", "points"}:
+            shown = query.model_copy(update={"at": table_times(sample.time, traces.clock is not None)})
+        curve = curve_of(shown)
+        if plot is not None:
+            from vwait.cli.plot import write_plot
+
+            title = ", ".join(file.name for file in files[:3])
+            write_plot(plot, title, curve if shown is query else curve_of(query), traces, query)
     answer = curve.model_dump(mode="json")
     if format == "json":
         print(json.dumps(answer, indent=2))

@@ -22,7 +22,8 @@ _PAGE = """<!doctype html>
 
 
 def write_plot(path: Path, source: str, curve: Curve, traces: Traces, query: EstimateQuery) -> None:
-    chart = _figure(curve, traces, query).to_html(full_html=False, default_height="70vh", config={"displaylogo": False})
+    config = {"displaylogo": False, "modeBarButtons": [["toImage", "resetScale2d"]]}
+    chart = _figure(curve, traces, query).to_html(full_html=False, default_height="520px", config=config)
     page = _PAGE.format(
         title=html.escape(f"{source}: {curve.statistic.replace('_', ' ')} by {curve.method}"),
         chart=chart,
@@ -41,7 +42,8 @@ def _figure(curve: Curve, traces: Traces, query: EstimateQuery) -> go.Figure:
     points = sorted(curve.points, key=lambda point: point.t)
     is_wait = curve.statistic in ("mean", "quantile")
     figure = go.Figure(layout={"template": "simple_white", "hovermode": "x unified", "margin": {"t": 20}})
-    if is_wait and not query.where:
+    shows_waits = is_wait and not query.where
+    if shows_waits:
         served = np.flatnonzero(traces.outcome == Outcome.SERVED)
         shown = served[:: len(served) // RAW_POINTS + 1]
         times, marker = [on_axis(time) for time in traces.arrival[shown]], {"size": 3, "color": "rgba(90,90,90,0.3)"}
@@ -63,7 +65,7 @@ def _figure(curve: Curve, traces: Traces, query: EstimateQuery) -> go.Figure:
     highest = max((point.upper or point.estimate or 0 for point in points), default=0)
     unit = "" if traces.clock is None else " (seconds)"
     figure.update_yaxes(title=f"wait{unit}" if is_wait else "probability", rangemode="tozero")
-    if is_wait and highest > 0:
+    if shows_waits and highest > 0:
         figure.update_yaxes(range=[0, 2 * highest])  # A few very long waits would flatten the curve.
     figure.update_xaxes(title="arrival time")
     if traces.clock is not None:
