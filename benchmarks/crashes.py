@@ -1,7 +1,8 @@
 """Two clients upload files of 10 to 20,000 rows and start fits, while the API, the worker or Postgres is sent SIGKILL
 at a random moment and started again: 100 kills on each database. Two uploads in three are retried until they are
 acknowledged. The study then exports every dataset, and fails unless each acknowledged upload is whole, none is half
-there or there twice, no answer was a 500, and every job has ended."""
+there or there twice, no answer was a 500, and every job has ended. A job
+may end as failed only because its worker was killed under it three times."""
 
 from benchmarks.service_data import DATABASES, scratch_database
 from benchmarks.support import table
