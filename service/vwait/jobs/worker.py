@@ -22,7 +22,7 @@ from vwait.warming import PACKAGES, warm_up
 
 PLACES: dict[Lane, int] = {"fits": 2, "computing": 2, "training": 1}
 # As seldom as starting a job within 0.2 s allows, since polling is most of what an idle worker costs.
-POLL_SECONDS: dict[Lane, float] = {"fits": 0.1, "computing": 0.12, "training": 0.14}
+POLL_SECONDS: dict[Lane, float] = {"fits": 0.05, "computing": 0.08, "training": 0.12}
 # DBOS counts orderly handovers too. The runner counts deaths alone, and gives up long before this.
 MAX_RECOVERIES = 50
 STOP_SECONDS = 5
