@@ -1,5 +1,7 @@
 """Traces and servers for the studies of the running service."""
 
+import json
+import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -48,6 +50,12 @@ def scratch_database(kind: str) -> Iterator[tuple[Path, str | None, Postgres | N
 def ready_server(kind: str = "SQLite", **settings: object) -> Iterator[Server]:
     with scratch_database(kind) as (folder, url, _), Server(folder, database_url=url, **settings) as server:
         yield server.wait_until_ready()
+
+
+def upload_by_curl(server: Server, name: str, path: Path) -> dict:
+    """Not httpx, which sends a body in a time that grows with the square of its size."""
+    command = ["curl", "-sf", "-X", "POST", "--upload-file", path, f"{server.url}/v1/datasets/{name}/traces"]
+    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
 def upload_and_fit(server: Server, name: str, content: bytes, method: str = "auto") -> None:

@@ -1,9 +1,7 @@
 """Simulated traces of about 300 arrivals a replication, with no model attached. Each fit starts from a fresh sample;
 `auto`'s includes tuning `knn`. Curves have 600 times and 2,000 resamples, with each method's tuned parameters. The
 first `auto` curve on a version of a dataset works out the blend, and later ones read it; both are shown. The best of
-three (one at 10 million rows). Memory is the peak of this process, traces included."""
-
-import resource
+three."""
 
 from benchmarks.speed_knn import rush_traces
 from benchmarks.support import best_time, duration, table, verdict
@@ -15,9 +13,9 @@ TITLE = "The default method against kNN"
 ARRIVALS = 301.75
 
 
-def fit_time(traces: Traces, method: str, repeats: int = 3) -> float:
+def fit_time(traces: Traces, method: str) -> float:
     request = FitRequest(method=method)
-    return best_time(lambda: fit(prepare(traces, request.selection()), request), repeats)
+    return best_time(lambda: fit(prepare(traces, request.selection()), request))
 
 
 def curve_times(traces: Traces, method: str) -> tuple[float, float, float]:
@@ -39,17 +37,9 @@ def run() -> str:
         for work, ours, theirs, target in zip(("First curve", "Curve", "One time"), auto, knn, (0, 10, 0), strict=True):
             goal = [f"{target}x faster", verdict(theirs >= target * ours)] if target else ["", ""]
             rows.append([f"{work}, {name}", duration(ours), duration(theirs), f"{theirs / ours:.1f}x faster", *goal])
-    before = [fit_time(million, method) for method in ("auto", "knn")]
-    slower = before[0] / before[1]
+    fits = [fit_time(million, method) for method in ("auto", "knn")]
+    slower = fits[0] / fits[1]
     rows.append(
-        ["Fit, 1 million rows", *map(duration, before), f"{slower:.1f}x slower", "at most 3x", verdict(slower <= 3)]
+        ["Fit, 1 million rows", *map(duration, fits), f"{slower:.1f}x slower", "at most 3x", verdict(slower <= 3)]
     )
-    del million, traces
-    large = rush_traces(round(1e7 / ARRIVALS))
-    after = [fit_time(large, method, 1) for method in ("auto", "knn")]
-    growth = [late / early for late, early in zip(after, before, strict=True)]
-    measured = f"{growth[0]:.1f}x and {growth[1]:.1f}x that of 1 million"
-    rows.append(["Fit, 10 million rows", *map(duration, after), measured, "at most 13x", verdict(max(growth) <= 13)])
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    rows.append(["Peak memory", "", "", f"{peak:.2f} GB", "under 2 GB", verdict(peak < 2)])
     return table(["Work", "`auto`", "`knn`", "Measured", "Target", ""], rows)

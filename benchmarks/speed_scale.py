@@ -1,12 +1,13 @@
-"""A fresh server on SQLite for each size. It takes clean CSV with about 300 rows a replication, fits `auto` and then
-`knn`, and answers a 101-point curve by each. Tuning is the job's own time, which for `auto` includes reading and
-sorting the rows. Memory is each process's peak resident size over all of that."""
+"""A fresh server on SQLite for each size. It takes clean CSV with about 300 rows a replication from curl, fits `auto`
+and then `knn`, and answers a 101-point curve by each. Tuning is the job's own time, which for `auto` includes reading
+and sorting the rows. Memory is each process's peak resident size over all of that."""
 
+import os
 import re
 from datetime import datetime
 from pathlib import Path
 
-from benchmarks.service_data import ready_server, rows_file
+from benchmarks.service_data import ready_server, rows_file, upload_by_curl
 from benchmarks.support import best_time, table, verdict
 from tests.live import finished, result_of
 
@@ -21,11 +22,9 @@ def measure(rows: int) -> dict[str, float]:
     content = rows_file(rows)
     with ready_server() as server:
         api, path, jobs = server.client, "/v1/datasets/large", []
-        figures = {
-            "Upload, s": best_time(
-                lambda: jobs.append(api.post(f"{path}/traces", content=content).json()["fit_job"]), 1
-            )
-        }
+        (file := server.folder / "large.csv").write_bytes(content)
+        os.sync()  # Or the upload would wait for the disk to take this file too.
+        figures = {"Upload, s": best_time(lambda: jobs.append(upload_by_curl(server, "large", file)["fit_job"]), 1)}
         for method in ("auto", "knn"):
             job = finished(api, jobs.pop() if jobs else api.post(f"{path}/fits", json={"method": method}))
             assert job["status"] == "succeeded", job

@@ -4,14 +4,13 @@ replications of about 300 arrivals, 2,000 resamples, a new time each call; media
 file; the best of five on both sides. Pickup: from a fit's creation to its start on an idle worker, 30 times."""
 
 import statistics
-import subprocess
 import time
 from datetime import datetime
 
 import numpy as np
 import polars as pl
 
-from benchmarks.service_data import DATABASES, ready_server, rows_file, trace_file, upload_and_fit
+from benchmarks.service_data import DATABASES, ready_server, rows_file, trace_file, upload_and_fit, upload_by_curl
 from benchmarks.support import best_time, duration, table, verdict
 from tests.live import Server, finished
 
@@ -42,10 +41,9 @@ def upload_row(server: Server, kind: str) -> list[str]:
     (path := server.folder / "million.csv").write_bytes(rows_file(1_000_000))
     baseline, times = best_time(lambda: pl.read_csv(path), 5), []
     for attempt in range(5):
-        url = f"{server.url}/v1/datasets/million-{attempt}"
-        command = ["curl", "-sf", "--data-binary", f"@{path}", f"{url}/traces"]
-        times.append(best_time(lambda command=command: subprocess.run(command, check=True, capture_output=True), 1))
-        server.client.delete(url).raise_for_status()
+        name = f"million-{attempt}"
+        times.append(best_time(lambda name=name: upload_by_curl(server, name, path), 1))
+        server.client.delete(f"/v1/datasets/{name}").raise_for_status()
     ratio = min(times) / baseline
     return [
         "Upload",

@@ -1,5 +1,6 @@
 """Send files to a running server."""
 
+import io
 import json
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -36,7 +37,8 @@ def upload(
     """Upload traces to a dataset, creating it if need be."""
     if len(files) > 1 and not files[0].exists():
         raise InputError(f"There is no file {files[0]}. To name the dataset, write `--dataset {files[0]}`.")
-    parts = [("files", (file.name, file.content)) for file in read_files(files)]
+    # As streams: httpx sends plain bytes in a time that grows with the square of their size.
+    parts = [("files", (file.name, io.BytesIO(file.content))) for file in read_files(files)]
     client = Client(url or f"http://127.0.0.1:{read_settings().port}", key)
     options = given_flags(flags, "read_") | {"on_conflict": on_conflict, "dry_run": dry_run}
     path = dataset_path(dataset or files[0].name.removesuffix(".gz").rsplit(".", 1)[0])
