@@ -1,12 +1,14 @@
 """The same study on harder curves, with 50 datasets each: a roster, a closed night, waits that are 99% zero, servers
-that stop for a moment, a cycle far shorter than the day, a flat curve, and three kinds of queue that played no
-part in choosing the constants of `auto`: heavy-tailed service, heavy abandonment, and `slowing`, whose server
-loses a fifth of its speed, a hard case for the correction that assumes a steady pace."""
+that stop for a moment, a cycle far shorter than the day, a flat curve, heavy-tailed service, heavy abandonment,
+and `slowing`, whose server loses a fifth of its speed, a hard case for the correction that assumes a steady pace. The
+last three models played no part in choosing any constant of `auto`: the demo's clinic, a server that is 90% busy, and a
+backlog that drains."""
 
 from benchmarks.accuracy import cell, ratio
 from benchmarks.accuracy_trials import score
 from benchmarks.support import table
 from tests.queues.reference import EXACT
+from vwait.cli.demo import CLINIC
 
 TITLE = "Accuracy on hard curves"
 DATASETS = 50
@@ -37,6 +39,9 @@ CASES = {
     "heavy tail": queue(wave(7, 3, 0.5), HEAVY, 3, 20),
     "slowing": queue(8, {"type": "exponential", "rate": steps([0, 8], [11, 8.8])}, 1, 16),
     "very impatient": queue(wave(12, 6, 0.8), 1, 6, 12, patience={"type": "exponential", "mean": 1.5}),
+    "clinic": {"model": CLINIC, "horizon": 480},
+    "nearly saturated": queue(4.5, {"type": "erlang", "phases": 2, "mean": 0.2}, 1, 50),
+    "backlog": queue(6, 0.5, 4, 30, initial=25),
 }
 
 

@@ -65,6 +65,13 @@ def test_the_bandwidth_narrows_at_a_jump_only():
     assert answer.parameters["least_bandwidth"] < answer.parameters["typical_bandwidth"] / 3
 
 
+def test_a_curve_that_looks_flat_pools_the_day_for_its_estimate_but_not_for_its_interval():
+    sample = sample_of(noisy_traces(lambda t: 1 + 0 * t, rows=200))
+    smoother, far = Blended(sample), np.abs(sample.time - 5) > 10 / 8 + 0.2
+    assert smoother.weights(5.0).values[far].sum() > 0.3
+    assert np.abs(smoother.finer_weights(5.0).values[far]).sum() < 0.03
+
+
 def test_a_night_has_no_estimate_and_the_days_do_not_mix():
     day = noisy_traces(lambda t: np.where(t < 5, 1.0, 4.0), rows=100)
     answer = ask(make_traces(day.replication, day.arrival + 8 * (day.arrival >= 5), day.wait), at=[4.9, 9, 13.1])

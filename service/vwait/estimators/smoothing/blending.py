@@ -13,6 +13,8 @@ from vwait.estimators.smoothing.scales import Scales, find_details, make_scales
 from vwait.estimators.smoothing.shrinking import shares_kept
 
 MOST_GROUPS = 128
+# Of the span. A curve that looks flat may only be lost in noise, so its interval must not pool the whole day.
+WIDEST_FOR_INTERVALS = 1 / 8
 
 
 class Blend(NamedTuple):
@@ -64,7 +66,10 @@ class Blender:
     def finer(self, blend: Blend, tallies: Tallies) -> Blend:
         """The blend with every bandwidth halved: a quarter of the bias, for a little more variance."""
         shifted = np.concatenate([np.ones_like(blend.kept[:1]), blend.kept[:-1]])
-        return self.mix(np.maximum.accumulate(np.maximum(shifted, blend.kept)[::-1])[::-1], tallies)
+        widest = WIDEST_FOR_INTERVALS * (blend.nodes[-1] - blend.nodes[0])
+        too_wide = np.clip(np.log2(self.scales.bandwidths[:-1] / widest), 0.0, 1.0)
+        kept = np.maximum.reduce([shifted, blend.kept, too_wide])
+        return self.mix(np.maximum.accumulate(kept[::-1])[::-1], tallies)
 
     def mix(self, kept: Floats, tallies: Tallies) -> Blend:
         weights = np.zeros_like(self.scales.weights[0])
