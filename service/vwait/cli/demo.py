@@ -28,7 +28,9 @@ def demo(port: Port = None, data_dir: DataDir = None, database_url: DatabaseUrl 
         host="127.0.0.1", port=port, data_dir=data_dir, database_url=database_url, require_keys=False
     )
     settings.workers = max(settings.workers, 1)
-    configure_logs(settings.log_level if "log_level" in settings.model_fields_set else "warning")
+    if "log_level" not in settings.model_fields_set:
+        settings.log_level = "warning"
+    configure_logs(settings.log_level)
 
     def on_listening(url: str) -> None:
         threading.Thread(target=_show, args=[url], daemon=True).start()
@@ -53,7 +55,9 @@ def _show(url: str) -> None:
         print("Minutes of waiting for a patient who arrives t minutes after opening, with a 95% interval:")
         print_curve(curve, None)
         print_warnings(curve["warnings"])
+        print("About one interval in twenty misses the exact value, and neighbouring times tend to miss together.")
     except VwaitError as error:
         print(f"The example could not be shown: {error}")
     print(f"\nvwait is at {url} (Ctrl-C stops it)")
-    print(f"  curl '{url}{path}/estimates?at=120'", flush=True)
+    print(f"  curl '{url}{path}/estimates?at=120'")
+    print(f"  curl -o example.csv {url}{path}/traces    # a file to try uploading", flush=True)
