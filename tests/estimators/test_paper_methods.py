@@ -125,7 +125,7 @@ def test_a_covariate_moves_the_estimate_and_is_never_extrapolated():
         assert codes(curve) == []
     beyond = ask(traces, given={"ahead": 40}, k=30, at=[5])
     assert beyond.points[0].estimate is None
-    assert "outside_data" in codes(beyond)
+    assert codes(beyond) == ["outside_data"]
     rare = ask(traces, given={"ahead": traces.columns["ahead"].max()}, k=100, at=[4, 5])
     assert codes(rare).count("distant_neighbours") == 1
 

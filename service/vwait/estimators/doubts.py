@@ -51,8 +51,9 @@ def of_curve(smoother: Smoother, query: EstimateQuery, table: Floats, inside: Fl
         warnings += _at(sample, times[beyond], "outside_data", "No estimate", reason)
         reason = "nobody arrived near then"
         warnings += _at(sample, times[~inside & ~beyond], "no_arrivals", "No estimate", reason)
-        reason = "too few customers are within the method's reach. Widen it, or use `method=auto`"
-        warnings += _at(sample, times[inside & np.isnan(estimates)], "too_few_customers", "No estimate", reason)
+        if all(warning.code != "outside_data" for warning in smoother.warnings):
+            reason = "too few customers are within the method's reach. Widen it, or use `method=auto`"
+            warnings += _at(sample, times[inside & np.isnan(estimates)], "too_few_customers", "No estimate", reason)
         if query.error == "bootstrap" and sample.is_replicated:
             reason = "the customers near then all come from one replication. Smooth more widely, or add replications"
             lacking = np.isnan(errors) & ~np.isnan(estimates)
