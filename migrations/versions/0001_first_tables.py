@@ -124,3 +124,6 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("dataset_id", "added_in", "position", name=op.f("pk_chunk_payloads")),
     )
+    if op.get_context().dialect.name == "postgresql":
+        # Postgres would spend most of an upload trying to compress numbers that hardly shrink.
+        op.execute("ALTER TABLE chunk_payloads ALTER COLUMN payload SET STORAGE EXTERNAL")
