@@ -1,5 +1,7 @@
 """Simulated traces: one row for each arrival."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import ConfigDict, Field
@@ -57,8 +59,22 @@ def _columns(simulator: Simulator, batch: Batch, first: int) -> list[NDArray]:
     outcome[blocked], outcome[unfinished] = Outcome.BLOCKED, Outcome.UNFINISHED
     wait[blocked], wait[unfinished] = np.nan, simulator.horizon - arrival[unfinished]
     numbers = replication + np.int32(batch.streams.first - first)
-    # Copies, because a view would keep the whole batch alive.
-    return [numbers, arrival.copy(), wait.copy(), outcome, fates.service[rows].copy(), ahead[rows]]
+    return [numbers, arrival, wait, outcome, fates.service[rows], ahead[rows]]
+
+
+def _joined(batches: Iterable[list[NDArray]], room: int) -> list[NDArray]:
+    """Each batch is copied in as it comes, so that the traces are never held twice. Unused room takes no memory."""
+    columns: list[NDArray] = []
+    rows = 0
+    for pieces in batches:
+        columns = columns or [np.empty(room, piece.dtype) for piece in pieces]
+        stop = rows + len(pieces[0])
+        for index, piece in enumerate(pieces):
+            if stop > len(columns[index]):
+                columns[index] = np.resize(columns[index], stop + stop // 4)
+            columns[index][rows:stop] = piece
+        rows = stop
+    return [column[:rows] for column in columns]
 
 
 def simulate_traces(request: TraceSimulationRequest, progress: Progress = no_progress, *, first: int = 0) -> Records:
@@ -69,8 +85,7 @@ def simulate_traces(request: TraceSimulationRequest, progress: Progress = no_pro
     check_trace_simulation(request)
     simulator = Simulator(request.model, request.horizon, request.seed)
     batches = simulator.run(request.replications, lambda batch: _columns(simulator, batch, first), progress, first)
-    pieces = list(zip(*batches, strict=True))
-    # Joined one column at a time, so that the traces are never held twice.
-    replication, arrival, wait, outcome, service, ahead = (np.concatenate(pieces.pop(0)) for _ in range(len(pieces)))
+    expected = int(1.02 * simulator.arrivals * request.replications)
+    replication, arrival, wait, outcome, service, ahead = _joined(batches, expected)
     labels = [str(first + number + 1) for number in range(request.replications)]
     return Records(labels, replication, arrival, wait, outcome, service, {"queue_length": ahead})

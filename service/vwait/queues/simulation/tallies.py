@@ -6,10 +6,11 @@ import numpy as np
 
 from vwait.core.arrays import Floats
 from vwait.core.kernels import kernel
-from vwait.queues.compiling import OUTER
+from vwait.queues.compiling import INNER, OUTER
 from vwait.queues.simulation.arrays import TIE, Customers
 
 WAIT, TAIL, DELAY, ABANDONMENT, BLOCKING, QUEUE, BUSY, PRESENT = range(8)
+NEARBY = 32
 
 
 class Moments(NamedTuple):
@@ -61,6 +62,22 @@ def count_at_times(customers: Customers, until: Floats, times: Floats, counts: F
             changes[index] += changes[index - 1]
 
 
+@kernel(forceinline=True, **INNER)
+def _next_reaching(arrival: Floats, row: int, last: int, time: float) -> int:
+    """The first row after `row` that arrives at `time` or later. Few arrive during one wait, so it is usually near."""
+    if row + 1 == last or not arrival[row + 1] * TIE < time:
+        return row + 1
+    if row + NEARBY < last and not arrival[row + NEARBY] * TIE < time:
+        earlier = 0
+        for step in range(NEARBY):  # Counting vectorises, where a search would guess its branches wrong.
+            earlier += arrival[np.uint64(row + 1 + step)] * TIE < time
+        return row + 1 + earlier
+    reach = 1
+    while row + reach < last and arrival[row + reach] * TIE < time:
+        reach *= 2
+    return _first_reaching(arrival, row + reach // 2 + 1, min(row + reach, last), time)
+
+
 @kernel(**OUTER)
 def count_at_arrivals(customers: Customers, until: Floats, counts: Floats) -> None:
     """Fill the zeroed `counts` with the earlier customers whose `until` is still to come at each arrival."""
@@ -70,10 +87,7 @@ def count_at_arrivals(customers: Customers, until: Floats, counts: Floats) -> No
             ahead += counts[row]
             counts[row] = ahead
             ahead += 1
-            reach = 1  # Few arrive during one wait, so the search widens from here.
-            while row + reach < last and customers.arrival[row + reach] * TIE < until[row]:
-                reach *= 2
-            gone = _first_reaching(customers.arrival, row + reach // 2 + 1, min(row + reach, last), until[row])
+            gone = _next_reaching(customers.arrival, row, last, until[row])
             if gone < last:
                 counts[gone] -= 1
 
