@@ -52,6 +52,17 @@ def test_a_knn_quantile_is_that_of_the_neighbours(q):
     assert answer.points[0].estimate == np.quantile(nearest, q, method="inverted_cdf")
 
 
+@pytest.mark.parametrize("method", ["auto", "local_polynomial"])
+@pytest.mark.parametrize("q", [0.1, 0.9])
+def test_a_steep_rise_does_not_spread_the_quantiles(method, q):
+    arrival = (even := noisy_traces(np.ones_like, replications=100, rows=100, noise=0)).arrival
+    traces = make_traces(even.replication, arrival, 10 * arrival + np.random.default_rng(0).exponential(1, len(even)))
+    times = np.array([2.0, 5.0, 8.0])
+    answer, exact = ask(traces, method=method, at=list(times), statistic="quantile", q=q), 10 * times - np.log(1 - q)
+    assert column(answer) == pytest.approx(exact, abs=0.75)
+    assert ((column(answer, "lower") <= exact) & (exact <= column(answer, "upper"))).all()
+
+
 def test_patience_is_kaplan_meier_and_its_influence_that_of_leaving_a_replication_out():
     traces = simulated(EXACT["impatient"]["model"], 12, 40)
     patience, levels = estimate_patience(traces), np.array([0.1, 0.4])

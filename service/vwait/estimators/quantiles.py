@@ -14,6 +14,7 @@ from vwait.estimators.intervals import dispersion, score_limits, student
 from vwait.estimators.resampling import Resamples
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import Smoothed, Smoother, Spread, Weights, from_deviations
+from vwait.estimators.smoothing.drift import drift_bias
 
 # Limits are tabulated at these numbers of standard errors, since a band's level is known only after every time is.
 ERRORS = np.concatenate([np.arange(0, 4, 0.1), np.geomspace(4, 64, 17)])
@@ -123,7 +124,8 @@ def smooth_quantiles(smoother: Smoother, times: Floats, resamples: Resamples | N
         estimate[index] = tail.wait_at(chance)
         if resamples is None:
             continue
-        finer = tail if (narrow := smoother.finer_weights(t)) is None else _tail(sample, narrow)
+        narrow = smoother.finer_weights(t) or weights
+        finer = tail if narrow is weights else _tail(sample, narrow)
         units[index], rows[index], ratio = _precision(sample, finer, chance, resamples)
         if units[index] > 1 + 1e-9:
             # Just below the estimate, if nobody waited longer: a resample may still give a shorter wait.
@@ -131,8 +133,10 @@ def smooth_quantiles(smoother: Smoother, times: Floats, resamples: Resamples | N
             influences[index] = _influence(sample, tail, cut)[1]
             shifts = resamples.totals(influences[index : index + 1] - influences[index].mean())[0]
             deviations[index] = tail.wait_at(_mirrored(chance, shifts)) - estimate[index]
-            bias = finer.wait_at(chance) - estimate[index]  # As much again may be left.
-            tables[index] = _limit_table(sample, finer, chance, ratio) + np.array([[min(bias, 0)], [max(bias, 0)]])
+            # As much again as narrowing changed may be left.
+            moves = np.array([finer.wait_at(chance) - estimate[index], -drift_bias(sample, narrow, 1 - chance)])
+            allowance = [[moves[moves < 0].sum()], [moves[moves > 0].sum()]]
+            tables[index] = _limit_table(sample, finer, chance, ratio) + allowance
     if resamples is None:
         return Smoothed(estimate)
     return from_deviations(estimate, deviations, units, rows)._replace(

@@ -79,7 +79,7 @@ class Estimator(Knobs, Question, MethodChoice):
         options: dict[str, Any] = dict(self.selection().__dict__)
         method = self.chosen_method()
         options["control_variates"] = options.pop("known_from_model") or method != "auto"
-        if self.statistic == "quantile":  # A quantile is smoothed as widely as the mean is.
+        if self.statistic == "quantile":  # A quantile starts from the smoothing of the mean.
             options |= {"statistic": "mean", "q": None}
         return FitRequest(method=method, **options, **self.given_knobs())  # type: ignore[arg-type]
 

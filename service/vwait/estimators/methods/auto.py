@@ -19,6 +19,7 @@ from vwait.estimators.shared_error import interpolate_rows
 from vwait.estimators.smoother import Method, Setting, Smoothed, Smoother, Spread, Weights, from_influence
 from vwait.estimators.smoothing.bins import squared_error, tally
 from vwait.estimators.smoothing.blending import Blend, Blender, can_blend, scale_shares
+from vwait.estimators.smoothing.drift import widest_for_quantiles
 
 BIAS_SHARE = 0.45  # of what halving the bandwidths changed: an allowance for the bias that is still left
 CONTROLS_CAUTION = 1.5  # over the replications: what controls leave unexplained has heavier tails than the waits
@@ -41,6 +42,8 @@ class Blends:
         tallies = blender.tally(sample.response)
         self.bins = blender.bins
         best = blender.fit(tallies)
+        if sample.selection.statistic == "quantile":
+            best = blender.narrowed(best.kept, widest_for_quantiles(sample, best.nodes, best.estimate), tallies)
         finer = blender.finer(best, tallies)
         self._bias = BIAS_SHARE * (finer.estimate - best.estimate)
         self._caution = 1 + CONTROLS_CAUTION / sample.units if sample.controls else 1.0

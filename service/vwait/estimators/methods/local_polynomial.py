@@ -14,12 +14,14 @@ from vwait.core.progress import Progress
 from vwait.estimators.answers import Fit, Trial
 from vwait.estimators.folds import make_folds
 from vwait.estimators.options import Parameters, Tuning
+from vwait.estimators.products import multiply
 from vwait.estimators.resampling import Resamples
 from vwait.estimators.sample import Sample
 from vwait.estimators.smoother import NO_WEIGHTS, Method, Setting, Smoothed, Smoother, Weights
 from vwait.estimators.smoothing.bins import bins_of, squared_error, tally
+from vwait.estimators.smoothing.drift import widest_for_quantiles
 from vwait.estimators.smoothing.knn_bootstrap import nearest
-from vwait.estimators.smoothing.polynomials import left_out_fits, point_weights, reach
+from vwait.estimators.smoothing.polynomials import left_out_fits, point_weights, reach, weight_matrix
 from vwait.estimators.smoothing.row_fits import centred_on, smooth_rows
 
 MOST_FOLDS = 128
@@ -34,10 +36,22 @@ class LocalPolynomial(Smoother):
         self.fewest = min(int(self.parameters.get("fewest_neighbours", 0)), len(sample))
 
     def _width(self, t: float) -> float:
+        """A given bandwidth is used as it is. A tuned one adapts."""
         if not self.fewest:
             return self.bandwidth
-        start, _, _, stop = nearest(self.sample.time, t, self.fewest)
-        return max(self.bandwidth, WIDENING * max(t - self.sample.time[start], self.sample.time[stop - 1] - t))
+        sample, width = self.sample, self.bandwidth
+        if sample.selection.statistic == "quantile":
+            widths = sample.remember(("quantile widths", self.bandwidth, self.degree), self._quantile_widths)
+            width = float(np.interp(t, bins_of(sample).time, widths))
+        start, _, _, stop = nearest(sample.time, t, self.fewest)
+        return max(width, WIDENING * max(t - sample.time[start], sample.time[stop - 1] - t))
+
+    def _quantile_widths(self) -> Floats:
+        """One for each bin."""
+        sample, bins = self.sample, bins_of(self.sample)
+        weights = weight_matrix(bins.time, bins.rows, bins.time, np.full(len(bins.time), self.bandwidth), self.degree)
+        mean = multiply(weights, np.add.reduceat(sample.response, bins.edges[:-1]))
+        return np.minimum(widest_for_quantiles(sample, bins.time, mean), self.bandwidth)
 
     def _window(self, t: float, width: float, degree: int) -> Weights:
         time = self.sample.time

@@ -67,9 +67,12 @@ class Blender:
         """The blend with every bandwidth halved: a quarter of the bias, for a little more variance."""
         shifted = np.concatenate([np.ones_like(blend.kept[:1]), blend.kept[:-1]])
         widest = WIDEST_FOR_INTERVALS * (blend.nodes[-1] - blend.nodes[0])
-        too_wide = np.clip(np.log2(self.scales.bandwidths[:-1] / widest), 0.0, 1.0)
-        kept = np.maximum.reduce([shifted, blend.kept, too_wide])
-        return self.mix(np.maximum.accumulate(kept[::-1])[::-1], tallies)
+        return self.narrowed(np.maximum(shifted, blend.kept), widest, tallies)
+
+    def narrowed(self, kept: Floats, widest: Floats | float, tallies: Tallies) -> Blend:
+        """With no bandwidth much above `widest`."""
+        too_wide = np.log2(np.clip(self.scales.bandwidths[:-1] / widest, 1.0, 2.0))
+        return self.mix(np.maximum.accumulate(np.maximum(kept, too_wide)[::-1])[::-1], tallies)
 
     def mix(self, kept: Floats, tallies: Tallies) -> Blend:
         weights = np.zeros_like(self.scales.weights[0])
