@@ -1,8 +1,8 @@
 """The same study on harder curves, with 50 datasets each: a roster, a closed night, waits that are 99% zero, servers
-that stop for a moment, a cycle far shorter than the day, a flat curve, heavy-tailed service, heavy abandonment,
-and `slowing`, whose server loses a fifth of its speed, a hard case for the correction that assumes a steady pace. The
-last three models played no part in choosing any constant of `auto`: the demo's clinic, a server that is 90% busy, and a
-backlog that drains."""
+that stop for a moment, a cycle far shorter than the day, a flat curve, heavy-tailed service, heavy abandonment, a
+server that loses a fifth of its speed, three times as many arrivals as the servers can handle, a queue that forms
+before opening time, the demo's clinic, a server that is 90% busy, and a backlog that drains. Most of these helped to
+choose the constants of `auto`, on other datasets; `python -m benchmarks accuracy_random` has models that did not."""
 
 from benchmarks.accuracy import cell, ratio
 from benchmarks.accuracy_trials import score
@@ -12,6 +12,7 @@ from vwait.cli.demo import CLINIC
 
 TITLE = "Accuracy on hard curves"
 DATASETS = 50
+VARIANTS = {"knn": {"method": "knn"}, "auto": {}, "quantile": {"statistic": "quantile", "q": 0.9}}
 
 
 def steps(times: list[float], values: list[float]) -> dict:
@@ -39,6 +40,8 @@ CASES = {
     "heavy tail": queue(wave(7, 3, 0.5), HEAVY, 3, 20),
     "slowing": queue(8, {"type": "exponential", "rate": steps([0, 8], [11, 8.8])}, 1, 16),
     "very impatient": queue(wave(12, 6, 0.8), 1, 6, 12, patience={"type": "exponential", "mean": 1.5}),
+    "overload": queue(15, 1, 5, 30, capacity=None),
+    "before opening": queue(steps([0, 8], [2, 6]), 0.4, steps([0, 8], [0, 3]), 17),
     "clinic": {"model": CLINIC, "horizon": 480},
     "nearly saturated": queue(4.5, {"type": "erlang", "phases": 2, "mean": 0.2}, 1, 50),
     "backlog": queue(6, 0.5, 4, 30, initial=25),
@@ -49,7 +52,7 @@ def run() -> str:
     rows = []
     for name, case in CASES.items():
         for size in (10, 100):
-            scores = score(name, case, size, DATASETS, {"knn": {"method": "knn"}, "auto": {}})
+            scores = score(name, case, size, DATASETS, VARIANTS)
             auto = scores["auto"]
             rows.append(
                 [
@@ -58,7 +61,10 @@ def run() -> str:
                     f"{ratio(scores, 'auto'):.2f}",
                     cell(auto),
                     f"{auto.band_coverage:.0%}",
+                    cell(scores["quantile"]),
                     cell(scores["knn"]),
                 ]
             )
-    return table(["Model", "Replications", "Error ratio", "Coverage (width)", "Band", "Coverage by `knn`"], rows)
+    return table(
+        ["Model", "Replications", "Error ratio", "Coverage (width)", "Band", "0.9 quantile", "Mean by `knn`"], rows
+    )
