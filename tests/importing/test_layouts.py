@@ -148,6 +148,12 @@ def test_any_set_that_determines_arrival_and_wait(roles, named):
     assert_rows(read(write(",".join(["run", *(options.values() or roles)]), rows), **options), CUSTOMER_ROWS, 1e-9)
 
 
+@pytest.mark.parametrize("names", ["created_at,first_response_at", "call.queuedAt,call.answeredAt"])
+def test_help_desk_names(names):
+    rows = [(c.run, c.arrival, c.start) for c in CUSTOMERS]
+    assert_rows(read(write(f"run,{names}", rows)), CUSTOMER_ROWS, 1e-9)
+
+
 def test_salabim_tallies_on_leaving_the_queue():
     rows = [(c.start, c.wait) for c in FIRST_RUN]
     assert_rows(read(write("t,Length of stay in waitingline.x", rows)), FIRST_ROWS, 1e-9)

@@ -45,7 +45,7 @@ ROLE_NAMES: dict[str, list[str]] = {
             "(?:join|joins|joined|enter|entered) (?:the )?queue|(?:queue|q|wait|waiting) (?:entry|enter|entered|join"
             "|joined|start|in|begin)|start (?:queue|wait|waiting)|enqueued?"
         )
-        + "|queued(?: at| on)?",
+        + f"|{_WHO}queued(?: at| on)?",
         _moment(
             "check ?in|checked in|sign(?:ed)? ?in|booked in|join(?:ed|s)?|enter(?:ed)?|entry|submit|submitted"
             "|submission|created|creation|received|offered|enabled?|registration|registered|presentation|presented"
@@ -63,7 +63,7 @@ ROLE_NAMES: dict[str, list[str]] = {
             rf"|(?:first )?(?:{_CLINICIAN} )?seen(?: by \w+| for treatment)?|(?:first )?{_CLINICIAN} (?:contact|start)"
             "|connected to agent|dequeued?|(?:queue|q|wait) (?:exit|end|out)"
         )
-        + r"|served(?: at)?|called(?: at)?|time called",
+        + r"|served(?: at)?|called(?: at)?|time called|(?:first (?:response|reply)|(?:first )?responded) at",
         VAGUE_START,
     ],
     "end": [
