@@ -28,6 +28,10 @@ def curve_times(traces: Traces, method: str) -> tuple[float, float, float]:
     return first, later, best_time(lambda: estimate(sample, single, tuned), 200)
 
 
+def compared(ours: float, theirs: float) -> str:
+    return f"{theirs / ours:.1f}x faster" if ours <= theirs else f"{ours / theirs:.1f}x slower"
+
+
 def run() -> str:
     warm_up()
     small, million = rush_traces(100), rush_traces(round(1e6 / ARRIVALS))
@@ -36,10 +40,8 @@ def run() -> str:
         auto, knn = curve_times(traces, "auto"), curve_times(traces, "knn")
         for work, ours, theirs, target in zip(("First curve", "Curve", "One time"), auto, knn, (0, 10, 0), strict=True):
             goal = [f"{target}x faster", verdict(theirs >= target * ours)] if target else ["", ""]
-            rows.append([f"{work}, {name}", duration(ours), duration(theirs), f"{theirs / ours:.1f}x faster", *goal])
+            rows.append([f"{work}, {name}", duration(ours), duration(theirs), compared(ours, theirs), *goal])
     fits = [fit_time(million, method) for method in ("auto", "knn")]
-    slower = fits[0] / fits[1]
-    rows.append(
-        ["Fit, 1 million rows", *map(duration, fits), f"{slower:.1f}x slower", "at most 3x", verdict(slower <= 3)]
-    )
+    goal = ["at most 3x slower", verdict(fits[0] <= 3 * fits[1])]
+    rows.append(["Fit, 1 million rows", *map(duration, fits), compared(*fits), *goal])
     return table(["Work", "`auto`", "`knn`", "Measured", "Target", ""], rows)
