@@ -1,7 +1,8 @@
 """Sixty models drawn at random, none of which helped to choose a constant of `auto`: 1 to 20 servers, loads from 0.5 to
 2.5, rates that are constant, wave, step, ramp or spike, and some with a roster, Erlang service, a backlog, a finite
 room or abandonment. Each has 6 fresh datasets, of 20 and of 100 replications by turns, judged as in the studies above.
-With so few, a single model's coverage is rough, and some fall below 80% by chance."""
+With so few, a single model's coverage is rough, and some fall below 80% by chance. The worst ratio for the 0.9 quantile
+is of a day of four customers who hardly wait, where `knn` answers zero and is nearly exact."""
 
 import numpy as np
 

@@ -22,6 +22,7 @@ ERRORS = np.concatenate([np.arange(0, 4, 0.1), np.geomspace(4, 64, 17)])
 TRUSTED_TAIL = 0.25
 # A sample whose top falls short also shows too light a tail, so the tail assumed is this much longer than that seen.
 TAIL_CAUTION = 1.6
+MOST_EXCESSES = 2.0
 FEW_UNITS = 12
 
 
@@ -89,7 +90,9 @@ def _limit_table(sample: Sample, tail: Tail, chance: float, ratio: float) -> Flo
     seen = max(float(masses.sum()), 0.0)  # below `chance` where the quantile lies in an atom, such as zero
     excess = (masses * (tail.waits[first:] - base)).sum() / seen if seen > 0.005 else 0.0
     possible = score_limits(np.array(min(chance, seen)), ERRORS**2 * ratio, True)[1]
-    scale = TAIL_CAUTION * max(excess, 1.5 * sample.usual_event)
+    # Where few wait, the rest of the day shows how long a wait can be. Where most do, their own spread bounds that.
+    usual = min(1.5 * sample.usual_event, MOST_EXCESSES * excess if base > 0 and excess > 0 else np.inf)
+    scale = TAIL_CAUTION * max(excess, usual)
     extended = tail.wait_at(chance) + scale * np.log(np.maximum(possible / chance, 1.0))
     return np.array([lower, np.where(reach > (1 - TRUSTED_TAIL) * chance, np.maximum(upper, extended), upper)])
 
