@@ -97,7 +97,7 @@ def figures_for(servers: int, target: float) -> dict[str, str]:
     return figures | {
         "The surrogate's own held-out `rmse`, squared": short(surrogate.header.description.score.mean_wait.rmse**2),
         "Data, training and scoring: CPU time": f"{trained.cpu_seconds:.0f} s",
-        f"wall time, on {thread_count()} thread(s) beside other work": f"{trained.wall_seconds:.0f} s",
+        f"wall time, on {thread_count()} thread(s)": f"{trained.wall_seconds:.0f} s",
         "peak memory of the process": f"{trained.peak_gigabytes:.2f} GB",
     }
 

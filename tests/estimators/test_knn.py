@@ -9,6 +9,7 @@ from tests.shared_files import shared_file
 from vwait.core.errors import InputError
 from vwait.estimators import FitRequest, fit
 from vwait.estimators.resampling import draw_resamples
+from vwait.estimators.smoothing.knn_errors import ErrorCurve
 
 QUICK = settings(max_examples=60, deadline=None, derandomize=True)
 
@@ -36,6 +37,16 @@ def test_the_error_curve_is_that_of_leaving_each_replication_out(traces, data):
     for trial in (curve[-1], data.draw(st.sampled_from(curve))):
         expected = naive.left_out_error(sample, lambda *rows, k=trial.k: naive.knn_mean(*rows, k))
         assert trial.cv_error == pytest.approx(expected, rel=1e-9, abs=1e-12)
+
+
+@QUICK
+@given(small_samples(), st.data())
+def test_scattered_ks_get_the_errors_of_consecutive_ones(traces, data):
+    curve = ErrorCurve(sample_of(traces))
+    every = curve.errors(np.arange(1, curve.largest_k + 1))
+    ks = np.array(sorted(data.draw(st.sets(st.integers(1, curve.largest_k), min_size=1, max_size=6))))
+    assert curve.errors(ks) == pytest.approx(every[ks - 1], rel=1e-9, abs=1e-12)
+    assert curve.errors(np.arange(ks[0], curve.largest_k + 1)) == pytest.approx(every[ks[0] - 1 :], rel=1e-9, abs=1e-12)
 
 
 def assert_naive_bootstrap(traces, t, k):

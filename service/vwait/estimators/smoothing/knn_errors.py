@@ -1,8 +1,8 @@
 """The cross-validated error of kNN, for any list of k.
 
 Time is one-dimensional, so a row's k nearest neighbours are a window of the sorted rows of the other folds, and their
-sum is a difference of prefix sums. From one k to the next the window's start is found by bisection: one step for
-consecutive k, about a dozen at most. A few dozen rows are bisected side by side, so that no step waits for the last.
+sum is a difference of prefix sums. From one k to the next the window's start is found by one step for consecutive k,
+and by bisection otherwise. A few dozen rows move side by side, so that no step waits for the last.
 """
 
 import threading
@@ -83,7 +83,7 @@ def _copy_others(series: Series, own: Integers, others: Series) -> int:
     return count
 
 
-@kernel
+@kernel(_nrt=False)
 def _window_start(time: Floats, centre: float, k: int, last: int) -> int:
     low, high = 1, last
     while low < high:
@@ -95,7 +95,7 @@ def _window_start(time: Floats, centre: float, k: int, last: int) -> int:
     return low
 
 
-@kernel
+@kernel(_nrt=False)
 def _run_length(time: Floats, centre: float, first: int, direction: int, most: int) -> int:
     """How many rows from `first` on, `most` at most, lie at the same offset from `centre`."""
     offset, low, step = time[first] - centre, 1, 1
@@ -109,7 +109,7 @@ def _run_length(time: Floats, centre: float, first: int, direction: int, most: i
     return low
 
 
-@kernel
+@kernel(_nrt=False)
 def _tied_mean(others: Series, count: int, centre: float, start: int, k: int) -> float:
     """The mean of a window whose farthest rows tie with rows outside it."""
     time, prefix = others
@@ -129,60 +129,103 @@ def _tied_mean(others: Series, count: int, centre: float, start: int, k: int) ->
     return (inner_sum + (k - inner) * tied_mean) / k
 
 
+class Lanes(NamedTuple):
+    """Rows of one fold and time have one prediction, so they share a lane."""
+
+    centres: Floats
+    means: Floats
+    sizes: Floats
+    starts: Integers  # of the window
+    radii: Floats
+
+
+@kernel(_nrt=False)
+def _add_by_walking(others: Series, count: int, lanes: Lanes, used: int, first_k: int, totals: Floats) -> None:
+    """For consecutive k: each window takes in the nearer of the two rows beside it."""
+    time, prefix = others
+    centres, means, sizes, starts, radii = lanes
+    for lane in range(used):
+        starts[lane] = start = _window_start(time, centres[lane], first_k, count - first_k + 1)
+        radii[lane] = max(centres[lane] - time[start], time[start + first_k - 1] - centres[lane])
+    for index in range(len(totals)):
+        k = first_k + index
+        total, share = 0.0, 1.0 / k
+        for lane in range(uint64(used)):
+            start, centre = starts[lane], centres[lane]
+            left, right = abs(centre - time[uint64(start - 1)]), abs(time[uint64(start + k)] - centre)
+            outside = left if left < right else right
+            if outside > radii[lane]:
+                mean = (prefix[uint64(start + k)] - prefix[uint64(start)]) * share
+            else:
+                mean = _tied_mean(others, count, centre, start, k)
+            total += sizes[lane] * (means[lane] - mean) ** 2
+            starts[lane], radii[lane] = start - (left <= right), outside
+        totals[index] += total
+
+
+@kernel(_nrt=False)
+def _add_by_bisecting(others: Series, count: int, lanes: Lanes, used: int, ks: Integers, totals: Floats) -> None:
+    time, prefix = others
+    centres, means, sizes, starts, _ = lanes
+    for index in range(len(ks)):
+        k = ks[index]
+        last = count - k + 1
+        growth = k - ks[index - 1] if index else count
+        low, width = 1, growth
+        if growth > 256 or index == 0:
+            low = _window_start(time, centres[0], k, last)
+            width = min(growth, _window_start(time, centres[used - 1], k, last) - low)
+        for lane in range(used):
+            starts[lane] = max(starts[lane] - growth, low) if index else low
+        while width > 0:
+            half = (width + 1) >> 1
+            for lane in range(uint64(used)):
+                probe = min(starts[lane] + half - 1, last)
+                lead = (time[uint64(probe + k)] - centres[lane]) - (centres[lane] - time[uint64(probe)])
+                # By the sign bit: a comparison would compile to a branch that is guessed wrong half the time.
+                starts[lane] += half & (np.float64(lead).view(np.int64) >> 63)
+            width -= half
+        total, share = 0.0, 1.0 / k
+        for lane in range(used):
+            start, centre = starts[lane], centres[lane]
+            radius = max(centre - time[uint64(start)], time[uint64(start + k - 1)] - centre)
+            outside = min(abs(centre - time[uint64(start - 1)]), abs(time[uint64(start + k)] - centre))
+            if outside > radius:
+                mean = (prefix[uint64(start + k)] - prefix[uint64(start)]) * share
+            else:
+                mean = _tied_mean(others, count, centre, start, k)
+            total += sizes[lane] * (means[lane] - mean) ** 2
+        totals[index] += total
+
+
 @kernel
 def _squared_errors(series: Series, order: Integers, bounds: Integers, ks: Integers, others: Series) -> Floats:
     totals = np.zeros(len(ks))
-    time, prefix = others
     centres, means, sizes = np.zeros(LANES), np.zeros(LANES), np.zeros(LANES)
-    starts = np.zeros(LANES, np.int64)
+    lanes = Lanes(centres, means, sizes, np.zeros(LANES, np.int64), np.zeros(LANES))
     scatter = 0.0
     for fold in range(len(bounds) - 1):
         own = order[bounds[fold] : bounds[fold + 1]]
         count = _copy_others(series, own, others)
         position = 0
         while position < len(own):
-            # Rows of one fold and time have one prediction, so they share a lane.
-            lanes = 0
+            used = 0
             while position < len(own):
                 row = own[position]
-                if lanes == 0 or series.time[row] != centres[lanes - 1]:
-                    if lanes == LANES:
+                if used == 0 or series.time[row] != centres[used - 1]:
+                    if used == LANES:
                         break
-                    centres[lanes], means[lanes], sizes[lanes] = series.time[row], 0.0, 0.0
-                    lanes += 1
-                change = series.prefix[row + 1] - series.prefix[row] - means[lanes - 1]
-                sizes[lanes - 1] += 1
-                means[lanes - 1] += change / sizes[lanes - 1]
-                scatter += change * change * (1 - 1 / sizes[lanes - 1])
+                    centres[used], means[used], sizes[used] = series.time[row], 0.0, 0.0
+                    used += 1
+                change = series.prefix[row + 1] - series.prefix[row] - means[used - 1]
+                sizes[used - 1] += 1
+                means[used - 1] += change / sizes[used - 1]
+                scatter += change * change * (1 - 1 / sizes[used - 1])
                 position += 1
-            for index in range(len(ks)):
-                k = ks[index]
-                last = count - k + 1
-                growth = k - ks[index - 1] if index else count
-                low, width = 1, growth
-                if growth > 256 or index == 0:
-                    low = _window_start(time, centres[0], k, last)
-                    width = min(growth, _window_start(time, centres[lanes - 1], k, last) - low)
-                for lane in range(lanes):
-                    starts[lane] = max(starts[lane] - growth, low) if index else low
-                while width > 0:
-                    half = (width + 1) >> 1
-                    for lane in range(lanes):
-                        probe = min(starts[lane] + half - 1, last)
-                        later = centres[lane] - time[uint64(probe)] > time[uint64(probe + k)] - centres[lane]
-                        starts[lane] += half * later
-                    width -= half
-                total, share = 0.0, 1.0 / k
-                for lane in range(lanes):
-                    start, centre = starts[lane], centres[lane]
-                    radius = max(centre - time[uint64(start)], time[uint64(start + k - 1)] - centre)
-                    outside = min(abs(centre - time[uint64(start - 1)]), abs(time[uint64(start + k)] - centre))
-                    if outside > radius:
-                        mean = (prefix[uint64(start + k)] - prefix[uint64(start)]) * share
-                    else:
-                        mean = _tied_mean(others, count, centre, start, k)
-                    total += sizes[lane] * (means[lane] - mean) ** 2
-                totals[index] += total
+            if len(ks) > 4 and ks[-1] - ks[0] == len(ks) - 1:
+                _add_by_walking(others, count, lanes, used, ks[0], totals)
+            else:
+                _add_by_bisecting(others, count, lanes, used, ks, totals)
     for index in range(len(ks)):
         totals[index] += scatter
     return totals
