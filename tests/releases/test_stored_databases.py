@@ -38,9 +38,9 @@ def restore(release, file, url):
 
 
 def assert_holds(answer, recorded, where):
-    """Answers may gain fields, their warnings may be reworded, and intervals, which are not stored, may improve."""
+    """Answers may gain fields, and their warnings may be reworded."""
     if isinstance(recorded, dict):
-        for name in recorded.keys() - {"warnings", "lower", "upper"}:
+        for name in recorded.keys() - {"warnings"}:
             assert_holds(answer[name], recorded[name], f"{where}.{name}")
     elif isinstance(recorded, list):
         for index, pair in enumerate(zip(answer, recorded, strict=True)):
