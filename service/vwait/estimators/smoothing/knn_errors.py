@@ -16,6 +16,7 @@ from vwait.core.kernels import kernel, map_threads
 from vwait.core.progress import Progress, no_progress
 from vwait.estimators.folds import make_folds
 from vwait.estimators.sample import Sample
+from vwait.queues.compiling import INNER
 
 LANES = 32
 # Each fold copies the other rows, so replications share folds once rows x replications passes this.
@@ -83,7 +84,7 @@ def _copy_others(series: Series, own: Integers, others: Series) -> int:
     return count
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _window_start(time: Floats, centre: float, k: int, last: int) -> int:
     low, high = 1, last
     while low < high:
@@ -95,7 +96,7 @@ def _window_start(time: Floats, centre: float, k: int, last: int) -> int:
     return low
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _run_length(time: Floats, centre: float, first: int, direction: int, most: int) -> int:
     """How many rows from `first` on, `most` at most, lie at the same offset from `centre`."""
     offset, low, step = time[first] - centre, 1, 1
@@ -109,7 +110,7 @@ def _run_length(time: Floats, centre: float, first: int, direction: int, most: i
     return low
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _tied_mean(others: Series, count: int, centre: float, start: int, k: int) -> float:
     """The mean of a window whose farthest rows tie with rows outside it."""
     time, prefix = others
@@ -139,7 +140,7 @@ class Lanes(NamedTuple):
     radii: Floats
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _add_by_walking(others: Series, count: int, lanes: Lanes, used: int, first_k: int, totals: Floats) -> None:
     """For consecutive k: each window takes in the nearer of the two rows beside it."""
     time, prefix = others
@@ -163,7 +164,7 @@ def _add_by_walking(others: Series, count: int, lanes: Lanes, used: int, first_k
         totals[index] += total
 
 
-@kernel(_nrt=False)
+@kernel(**INNER)
 def _add_by_bisecting(others: Series, count: int, lanes: Lanes, used: int, ks: Integers, totals: Floats) -> None:
     time, prefix = others
     centres, means, sizes, starts, _ = lanes
